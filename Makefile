@@ -1,0 +1,32 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint bench docs
+
+demo: .venv/ready
+	@test -n "$$FILE" || { echo 'Name a KLOE ntuple: make demo FILE=run.root' >&2; exit 2; }
+	$(BIN)/kloepy process "$$FILE" -o demo
+
+test: .venv/ready
+	$(BIN)/pytest -n 2
+
+lint: .venv/ready-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/ready
+	$(BIN)/pytest benchmarks
+
+docs: .venv/ready
+	$(BIN)/python docs/generate.py
+
+.venv/ready: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable ".[test]"
+	touch $@
+
+.venv/ready-dev: .venv/ready
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@

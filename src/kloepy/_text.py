@@ -1,0 +1,52 @@
+"""Text as people save it, and hints for names they misspell."""
+
+import codecs
+import difflib
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from kloepy.errors import FileError, MissingFileError, UsageError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    """Decode a file by its byte-order mark, else as UTF-8, with any line ends."""
+    try:
+        data = Path(path).read_bytes()
+    except FileNotFoundError:
+        raise MissingFileError(f"{path}: no such file. Check the path.") from None
+    except OSError as error:
+        raise FileError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise FileError(f"{path}: line {line} is not UTF-8 text. Save it as UTF-8.") from None
+    if "\0" in text:
+        raise FileError(f"{path}: is binary, or UTF-16 with no byte-order mark. Save it as UTF-8.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def suggest(name: str, choices: Iterable[str]) -> str:
+    """Return a sentence that offers the closest choice, or lists them."""
+    by_lower = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(str(name).lower(), by_lower, n=1)
+    if close:
+        return f"Did you mean {by_lower[close[0]]!r}?"
+    names = list(by_lower.values())
+    return f"Choose from: {', '.join(names[:30])}{', ...' if len(names) > 30 else '.'}"
+
+
+def check_name(kind: str, name: str, choices: Iterable[str]) -> None:
+    """Raise an error with a suggestion unless ``name`` is one of ``choices``."""
+    choices = list(choices)
+    if name not in choices:
+        raise UsageError(f"Unknown {kind} {name!r}. {suggest(name, choices)}")

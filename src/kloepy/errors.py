@@ -1,0 +1,25 @@
+"""The errors and warnings that kloepy raises for bad input."""
+
+
+class KloepyError(Exception):
+    """Base of every error that the user can mend; the message says how."""
+
+
+class FileError(KloepyError, OSError):
+    """A file cannot be read or written. coffea's ``skipbadfiles=True`` catches it."""
+
+
+class MissingFileError(FileError, FileNotFoundError):
+    """A file does not exist, or a pattern matches none."""
+
+
+class UsageError(KloepyError, ValueError):
+    """An argument, a setting or the content of the events is not valid."""
+
+
+class MissingInputError(UsageError):
+    """The events lack a collection or column that a step needs."""
+
+
+class DataWarning(UserWarning):
+    """Part of the input was left out; the message says which and why."""

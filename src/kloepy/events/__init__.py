@@ -1,0 +1,18 @@
+"""The event model: declared columns, behaviours and provenance."""
+
+from kloepy.events import _behaviors  # noqa: F401  (registers them with awkward)
+from kloepy.events._build import has, make_events, provenance, update
+from kloepy.events._columns import Collection, Column
+from kloepy.events._model import COLLECTIONS, SCALARS, STREAMS
+
+__all__ = [
+    "COLLECTIONS",
+    "SCALARS",
+    "STREAMS",
+    "Collection",
+    "Column",
+    "has",
+    "make_events",
+    "provenance",
+    "update",
+]

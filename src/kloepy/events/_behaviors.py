@@ -1,0 +1,163 @@
+"""Methods and links of events and their collections."""
+
+from typing import Any
+
+import awkward as ak
+import numpy as np
+
+from kloepy.events._flat import record_name
+from kloepy.events._links import OWNER, Linked, as_array, follow, pointing_at, target_of
+from kloepy.events._model import COLLECTIONS
+from kloepy.events._vectors import vectors
+
+
+def _behavior(mixin: type) -> type:
+    """Register a mixin for arrays and for single records of the collection it is named after."""
+    name = record_name(mixin.__name__)
+    ak.behavior["*", name] = type(f"{name}Array", (mixin, ak.Array), {})
+    ak.behavior[name] = type(f"{name}Record", (mixin, ak.Record), {})
+    for made in ak.behavior["*", name], ak.behavior[name]:
+        made.__module__ = __name__  # so that pickle finds it
+        globals()[made.__name__] = made
+    return mixin
+
+
+def _link(name: str, linked: Linked, doc: str) -> property:
+    return property(lambda rows: follow(rows, name, linked), doc=doc)
+
+
+@_behavior
+class Events:
+    """Events. A collection taken from them remembers them, to follow its links."""
+
+    def __getitem__(self: Any, where: Any) -> Any:
+        result = super().__getitem__(where)  # type: ignore[misc]
+        if isinstance(where, str) and where in COLLECTIONS and COLLECTIONS[where].many:
+            owner = as_array(self) if isinstance(self, ak.Record) else self
+            return ak.Array(result.layout, attrs={OWNER: ak.Array(owner.layout)})
+        return result
+
+    @property
+    def metadata(self: Any) -> dict[str, Any]:
+        """What coffea knows of the chunk: ``dataset``, ``filename``, ``entrystart`` and more."""
+        array = as_array(self) if isinstance(self, ak.Record) else self
+        return dict(array.layout.purelist_parameter("metadata") or {})
+
+
+class _Rows:
+    def __getitem__(self: Any, where: Any) -> Any:
+        result = super().__getitem__(where)  # type: ignore[misc]
+        # A column that a loop keeps must not keep its whole chunk alive.
+        if isinstance(where, str) and isinstance(result, ak.Array):
+            return ak.Array(result.layout)
+        return result
+
+
+class _Placed(_Rows):
+    @property
+    def position(self: Any) -> Any:
+        """Position as a vector, cm."""
+        return vectors(x=self["x"], y=self["y"], z=self["z"])
+
+
+class _Moving(_Rows):
+    @property
+    def momentum(self: Any) -> Any:
+        """Momentum as a vector, MeV."""
+        return vectors(px=self["px"], py=self["py"], pz=self["pz"])
+
+    def p4(self: Any, mass: Any) -> Any:
+        """Return the four-momentum in MeV for a mass in MeV."""
+        p = self.momentum
+        return vectors(px=p.x, py=p.y, pz=p.z, E=np.sqrt(p.mag2 + mass**2))
+
+
+@_behavior
+class Beam(_Placed, _Moving):
+    """The interaction point and the φ."""
+
+
+@_behavior
+class Cell(_Placed):
+    """Calorimeter cells."""
+
+
+@_behavior
+class PreCluster(_Placed):
+    """Groups of touching cells."""
+
+
+@_behavior
+class Cluster(_Placed):
+    """Calorimeter clusters."""
+
+    cells = _link("Cluster", pointing_at("Cell", "cluster"), "Its complete cells.")
+    tracks = _link(
+        "Cluster", pointing_at("TrackCluster", "cluster", "track"), "Tracks that hit it."
+    )
+
+    def photon(self: Any, origin: Any = (0.0, 0.0, 0.0)) -> Any:
+        """Return the four-momentum in MeV of a photon that flew here from ``origin``.
+
+        ``origin`` is in cm: three numbers, or anything with x, y and z, such as ``events.Beam``.
+        """
+        start = (origin.x, origin.y, origin.z) if hasattr(origin, "x") else origin
+        here = self.position
+        x, y, z = here.x - start[0], here.y - start[1], here.z - start[2]
+        scale = self["energy"] / np.sqrt(x**2 + y**2 + z**2)
+        return vectors(px=x * scale, py=y * scale, pz=z * scale, E=self["energy"])
+
+
+@_behavior
+class Track(_Placed, _Moving):
+    """Tracks, at their first hit."""
+
+    clusters = _link("Track", pointing_at("TrackCluster", "track", "cluster"), "Clusters it hits.")
+    hits = _link("Track", pointing_at("Hit", "track"), "Its chamber hits.")
+
+
+@_behavior
+class Vertex(_Placed):
+    """Vertices."""
+
+    tracks = _link(
+        "Vertex",
+        pointing_at("VertexTrack", "vertex"),
+        "Its VertexTrack rows, with charge and momentum at the vertex.",
+    )
+
+
+@_behavior
+class VertexTrack(_Moving):
+    """Tracks at a vertex."""
+
+    fitted = _link("VertexTrack", target_of("VertexTrack", "track"), "The Track in the chamber.")
+
+
+@_behavior
+class TrackCluster(_Placed):
+    """Impact points of tracks."""
+
+
+@_behavior
+class KsTag(_Moving):
+    """K_S → π+π- decays."""
+
+
+@_behavior
+class KlCrash(_Moving):
+    """K_L interactions."""
+
+
+@_behavior
+class Particle(_Moving):
+    """Simulated particles."""
+
+    mother = _link("Particle", target_of("Particle", "parent"), "The particle it came from.")
+    daughters = _link("Particle", pointing_at("Particle", "parent"), "The particles it made.")
+    origin = _link("Particle", target_of("Particle", "vertex"), "The ParticleVertex of its birth.")
+
+
+@_behavior
+class ParticleVertex(_Placed):
+    """Where simulated particles were born."""

@@ -1,0 +1,142 @@
+"""Assemble and change arrays of events without copying or loading their columns."""
+
+import copy
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import awkward as ak
+
+from kloepy.errors import MissingInputError, UsageError
+from kloepy.events._flat import record_name
+from kloepy.events._model import COLLECTIONS, SCALARS
+
+PROVENANCE = "kloepy"
+EVENTS = record_name("Events")
+
+
+def make_events(
+    fields: Mapping[str, Any], *, provenance: Mapping[str, Any] | None = None
+) -> ak.Array:
+    """Join collections and per-event values, one entry per event each, into events."""
+    arrays = {name: ak.Array(value) for name, value in fields.items()}
+    if len({len(array) for array in arrays.values()}) > 1:
+        sizes = ", ".join(f"{name} has {len(array)}" for name, array in arrays.items())
+        raise UsageError(f"Every field needs one entry per event, but {sizes}.")
+    layouts = {name: _named(name, array) for name, array in arrays.items()}
+    order = in_model_order(layouts)
+    record = ak.contents.RecordArray(
+        [layouts[name] for name in order],
+        order,
+        length=None if order else 0,
+        parameters={"__record__": EVENTS},
+    )
+    return ak.Array(record, attrs={PROVENANCE: dict(provenance)} if provenance else None)
+
+
+def update(
+    events: ak.Array, values: Mapping[str, Any] | None = None, *, drop: Iterable[str] = ()
+) -> ak.Array:
+    """Return events with fields such as ``"Cluster"`` or ``"Cell.cluster"`` set or dropped."""
+    fields = {name: ak.Array(events.layout[name]) for name in events.fields}
+    for name in drop:
+        owner, _, column = name.partition(".")
+        if owner in fields and column and fields[owner].fields != [column]:
+            fields[owner] = fields[owner][[f for f in fields[owner].fields if f != column]]
+        else:
+            fields.pop(owner, None)
+    for name, value in (values or {}).items():
+        owner, _, column = name.partition(".")
+        if not column:
+            fields[owner] = value
+        elif owner in fields:
+            fields[owner] = _with_column(owner, fields[owner], column, value)
+        else:
+            fields[owner] = ak.zip({column: value})
+    result = make_events(fields, provenance=provenance(events))
+    metadata = events.layout.purelist_parameter("metadata")
+    return result if metadata is None else ak.with_parameter(result, "metadata", metadata)
+
+
+def has(events: ak.Array, name: str) -> bool:
+    """Tell whether events hold ``"Cluster"`` or ``"Cluster.energy"``; ``"a|b"`` means either."""
+    return is_among(name, columns_of(events))
+
+
+def provenance(events: ak.Array) -> dict[str, Any]:
+    """Return where events came from: inputs, stages, configuration, conditions and seed."""
+    metadata = events.layout.purelist_parameter("metadata") or {}  # coffea sets attrs itself
+    return copy.deepcopy(dict(events.attrs.get(PROVENANCE) or metadata.get(PROVENANCE, {})))
+
+
+def with_provenance(events: ak.Array, **entries: Any) -> ak.Array:
+    return ak.Array(events.layout, attrs={PROVENANCE: {**provenance(events), **entries}})
+
+
+def columns_of(events: ak.Array) -> list[str]:
+    """List ``"run"``, ``"Cluster.energy"`` and so on, from the form alone."""
+    if not isinstance(events, ak.Array) or events.ndim != 1 or not events.fields:
+        raise UsageError(
+            "Expected an array of events, as kloepy.read returns. For one event, use events[i:i+1]."
+        )
+    record = events.layout
+    while not record.is_record:
+        record = record.content
+    return [
+        f"{name}.{column}" if column else name
+        for name, content in zip(record.fields, record.contents, strict=True)
+        for column in content.fields or [""]
+    ]
+
+
+def is_among(name: str, columns: Iterable[str]) -> bool:
+    """Tell whether a collection or column, or one of ``"a|b"``, is in the list of columns."""
+    options = name.split("|")
+    return any(column in options or column.partition(".")[0] in options for column in columns)
+
+
+def lacking(needs: Iterable[str], columns: Iterable[str]) -> list[str]:
+    """Name what is needed and not there: the collection if all of it is missing."""
+    columns = list(columns)
+    missing = [
+        " or ".join(
+            option if is_among(option.partition(".")[0], columns) else option.partition(".")[0]
+            for option in need.split("|")
+        )
+        for need in needs
+        if not is_among(need, columns)
+    ]
+    return list(dict.fromkeys(missing))
+
+
+def require(events: ak.Array, needs: Iterable[str], user: str) -> None:
+    """Raise an error that names each missing input of ``user``."""
+    missing = lacking(needs, columns_of(events))
+    if missing:
+        raise MissingInputError(
+            f"{user} needs {' and '.join(missing)}, which the events lack. "
+            "Read a file that has it, or run the stage that makes it."
+        )
+
+
+def dotted(owner: str, columns: str) -> tuple[str, ...]:
+    """Spell out ``"Cluster.x"``, ``"Cluster.y"`` from ``"Cluster"`` and ``"x y"``."""
+    return tuple(f"{owner}.{column}" for column in columns.split())
+
+
+def in_model_order(names: Iterable[str], model: Iterable[str] | None = None) -> list[str]:
+    """Put declared names first, as declared, so that types do not depend on history."""
+    rank = {name: i for i, name in enumerate(model or [*SCALARS, *COLLECTIONS])}
+    return sorted(names, key=lambda name: rank.get(name, len(rank)))
+
+
+def _named(name: str, array: ak.Array) -> ak.contents.Content:
+    if name in COLLECTIONS and array.layout.purelist_parameter("__record__") != record_name(name):
+        return ak.with_name(array, record_name(name), highlevel=False)
+    return array.layout
+
+
+def _with_column(owner: str, rows: ak.Array, column: str, value: Any) -> ak.Array:
+    rows = ak.with_field(rows, value, column)
+    if owner not in COLLECTIONS:
+        return rows
+    return rows[in_model_order(rows.fields, COLLECTIONS[owner].columns)]

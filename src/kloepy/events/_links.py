@@ -1,0 +1,107 @@
+"""Follow index columns from rows that were sliced or masked after leaving their events.
+
+awkward slices records lazily, by index, and leaves their columns in place. So the address of a
+row's first value identifies the row, and collections need no hidden column.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import awkward as ak
+import numpy as np
+
+from kloepy.errors import UsageError
+from kloepy.events._build import require
+from kloepy.events._flat import Table, offsets_of
+from kloepy.events._model import COLLECTIONS
+
+OWNER = "@kloepy_events"  # awkward never pickles an attribute that starts with @
+
+Linked = Callable[[ak.Array], ak.contents.Content]
+
+
+def target_of(source: str, column: str) -> Linked:
+    """For each row of ``source``, the row that ``column`` points at, or None."""
+    target = str(COLLECTIONS[source].columns[column].link)
+
+    def linked(events: ak.Array) -> ak.contents.Content:
+        require(events, [f"{source}.{column}", target], f"A link from {source}")
+        index = Table(events[source], source).follow(column, Table(events[target], target))
+        return ak.contents.IndexedOptionArray.simplified(
+            ak.index.Index64(index), _flat_rows(events[target])
+        )
+
+    return linked
+
+
+def pointing_at(source: str, column: str, then: str | None = None) -> Linked:
+    """For each row that ``source.column`` can point at, the list of rows that do.
+
+    With ``then``, ``source`` is a table of pairs and the list holds what that column points at.
+    """
+    target = str(COLLECTIONS[source].columns[column].link)
+
+    def linked(events: ak.Array) -> ak.contents.Content:
+        require(events, [f"{source}.{column}"], f"A link from {target}")
+        targets = Table(events[target], target)
+        index = Table(events[source], source).follow(column, targets)
+        order = np.argsort(index, kind="stable")[np.count_nonzero(index < 0) :]
+        offsets = offsets_of(np.bincount(index[order], minlength=len(targets)))
+        rows = target_of(source, then)(events) if then else _flat_rows(events[source])
+        return ak.contents.ListOffsetArray(ak.index.Index64(offsets), _take(rows, order))
+
+    return linked
+
+
+def follow(rows: Any, name: str, linked: Linked) -> Any:
+    """Replace each of ``rows``, taken from collection ``name``, by what it links to."""
+    if isinstance(rows, ak.Record):
+        return follow(as_array(rows), name, linked)[0]
+    lost = UsageError(
+        f"These {name} rows were copied out of their events, so their links are lost. "
+        f"Follow the link on events.{name} first, then combine or copy the result."
+    )
+    events = rows.attrs.get(OWNER)
+    if events is None or name not in events.fields:
+        raise lost
+    known = Table(ak.zip({"id": _addresses(events[name])}), name)["id"]
+    order = np.argsort(known, kind="stable")
+    results = linked(events)
+
+    def replace(layout: Any, **_: Any) -> Any:
+        if not layout.is_numpy:
+            return None
+        slot = np.searchsorted(known, layout.data, sorter=order)
+        if np.any(slot == len(known)) or np.any(known[order[slot]] != layout.data):
+            raise lost
+        return _take(results, order[slot])
+
+    layout = ak.transform(replace, ak.to_packed(_addresses(rows)), highlevel=False)
+    return ak.Array(layout, attrs={OWNER: events})
+
+
+def as_array(record: ak.Record) -> ak.Array:
+    """Return an array that holds just this record."""
+    at = record.layout.at
+    return ak.Array(record.layout.array[at : at + 1], attrs=record.attrs)
+
+
+def _flat_rows(collection: ak.Array) -> ak.contents.Content:
+    return ak.flatten(collection, axis=1, highlevel=False)
+
+
+def _take(layout: ak.contents.Content, index: np.ndarray) -> ak.contents.Content:
+    return ak.contents.IndexedArray.simplified(ak.index.Index64(index), layout)
+
+
+def _addresses(rows: ak.Array) -> ak.Array:
+    def address(layout: Any, **_: Any) -> Any:
+        if layout.is_record:
+            return ak.transform(address, layout.content(0), highlevel=False)
+        if layout.is_numpy:
+            data = np.asarray(layout.data)
+            start = data.__array_interface__["data"][0]
+            return ak.contents.NumpyArray(start + data.strides[0] * np.arange(len(data)))
+        return None
+
+    return ak.transform(address, ak.Array(rows.layout))

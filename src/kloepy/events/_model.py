@@ -1,0 +1,226 @@
+"""Every column, declared once. Reader, writer, schema, DSTs and the docs derive from this."""
+
+from kloepy.events._columns import Collection, Column, collection, flags, integers, link, reals
+
+SCALARS: dict[str, Column] = {
+    column.name: column
+    for column in [
+        *integers("run", "run number"),
+        *integers("event", "event number", "int64"),
+        *reals("t0", "ns", "event-start time on the TDC clock"),
+        *flags(is_mc="the event is simulated"),
+        *flags(stored_filter="the input ntuple's background filter passed the event"),
+    ]
+}
+
+_STREAM_FLAGS = flags(
+    bha="large-angle Bhabha and γγ",
+    kpm="charged kaons",
+    ksl="neutral kaons",
+    rpi="π+π-π0",
+    rad="radiative decays",
+)
+STREAMS: tuple[str, ...] = tuple(column.name for column in _STREAM_FLAGS)
+
+_ADDRESS = integers("address", "100000 part + 1000 module + 10 column + plane, each from 1")
+_WIRE = integers("layer", "layer, from 0") + integers("wire", "wire in its layer, from 0")
+_TRUE_PARTICLE = link("particle", "Particle", "the particle that contributed most", truth=True)
+
+_RUN = [
+    collection(
+        "Beam",
+        "Run averages of the collisions.",
+        reals("x y z", "cm", "interaction point"),
+        reals("px py pz", "MeV", "momentum of the φ"),
+        reals("sqrt_s", "MeV", "centre-of-mass energy"),
+        many=False,
+    ),
+    collection(
+        "Timing",
+        "The TDC clock.",
+        reals("delay", "ns", "δc, the sum of cable and electronics delays"),
+        reals("period", "ns", "t_RF, the time between bunch crossings"),
+        reals("correction", "ns", "change made to the first estimate of t0"),
+        many=False,
+    ),
+]
+
+_CALORIMETER = [
+    collection(
+        "CellDigit",
+        "Raw readings of a calorimeter cell.",
+        _ADDRESS,
+        integers("adc_a adc_b", "ADC counts at each side, pedestal included; -1 is none"),
+        integers("tdc_a tdc_b", "TDC counts at each side; -1 is none"),
+        dst=False,
+    ),
+    collection(
+        "CellSignal",
+        "Calibrated readings of a cell, complete or not. NaN marks a missing one.",
+        _ADDRESS,
+        reals("energy_a energy_b", "MeV", "energy at each side, if deposited at the centre"),
+        reals("t_a t_b", "ns", "arrival time of the light at each side, on the TDC clock"),
+        dst=False,
+    ),
+    collection(
+        "Cell",
+        "Cells with time and energy at both sides.",
+        _ADDRESS,
+        reals("energy", "MeV", "mean of both sides, corrected for attenuation"),
+        reals("t", "ns", "arrival time of the particle, on the TDC clock"),
+        reals("x y z", "cm", "position"),
+        link("cluster", "Cluster", "the cluster that holds it"),
+        dst=False,
+    ),
+    collection(
+        "PreCluster",
+        "Groups of touching cells, as an ntuple stored them.",
+        reals("energy", "MeV", "energy"),
+        reals("t", "ns", "time, on the TDC clock"),
+        reals("x y z", "cm", "centroid"),
+        reals("t_a t_b", "ns", "mean time at each side"),
+        dst=False,
+    ),
+    collection(
+        "Cluster",
+        "Calorimeter clusters.",
+        reals("energy", "MeV", "energy, incomplete cells included"),
+        reals("t", "ns", "time of flight: t0 is subtracted"),
+        reals("x y z", "cm", "energy-weighted centroid"),
+        integers("n_cells", "number of complete cells"),
+        reals(" ".join(f"energy_plane{n}" for n in range(1, 6)), "MeV", "energy in each plane"),
+        _TRUE_PARTICLE,
+    ),
+]
+
+_CHAMBER = [
+    collection(
+        "WireDigit",
+        "Raw readings of a drift-chamber wire.",
+        _WIRE,
+        reals("tdc", "ns", "time on the TDC clock, with the wire's offset"),
+        dst=False,
+    ),
+    collection(
+        "Hit",
+        "Calibrated drift-chamber hits.",
+        _WIRE,
+        reals("distance", "cm", "drift distance"),
+        link("track", "Track", "the track that holds it"),
+        dst=False,
+    ),
+    collection(
+        "Track",
+        "Fitted tracks.",
+        integers("charge", "charge, +1 or -1"),
+        reals("px py pz", "MeV", "momentum at the first hit"),
+        reals("x y z", "cm", "position of the first hit"),
+        reals("px_last py_last pz_last", "MeV", "momentum at the last hit"),
+        reals("x_last y_last z_last", "cm", "position of the last hit"),
+        reals("cov_d_d", "cm²", "variance of the transverse offset d at the first hit"),
+        reals("cov_phi_phi", "rad²", "variance of the azimuth of the momentum"),
+        reals("cov_k_k", "1/MeV²", "variance of k = charge / p_T"),
+        reals("cov_z_z", "cm²", "variance of z"),
+        reals("cov_cot_cot", "", "variance of cot θ"),
+        reals("chi2", "", "χ² of the fit"),
+        integers("n_hits", "hits in the fit"),
+        reals("length", "cm", "path from the first hit to the last"),
+        _TRUE_PARTICLE,
+    ),
+    collection(
+        "Vertex",
+        "Vertices of tracks.",
+        reals("x y z", "cm", "position"),
+        reals("cov_xx cov_xy cov_xz cov_yy cov_yz cov_zz", "cm²", "covariance of the position"),
+        reals("chi2", "", "χ² of the fit"),
+    ),
+    collection(
+        "VertexTrack",
+        "A track at a vertex.",
+        link("vertex", "Vertex", "the vertex"),
+        link("track", "Track", "the track"),
+        integers("charge", "charge, +1 or -1"),
+        reals("px py pz", "MeV", "momentum at the vertex"),
+        reals("length", "cm", "path from the vertex to the track's nearer end"),
+    ),
+    collection(
+        "TrackCluster",
+        "A track that points at a cluster. kloepy orders them by track, then distance.",
+        link("track", "Track", "the track"),
+        link("cluster", "Cluster", "the cluster"),
+        reals("distance", "cm", "D_tcl, from the centroid to the line of incidence"),
+        reals("x y z", "cm", "impact point on the calorimeter"),
+        reals("ux uy uz", "", "direction of incidence, a unit vector"),
+        reals("length", "cm", "path from the last hit to the impact point"),
+    ),
+]
+
+_CLASSIFICATION = [
+    collection("Stream", "The streams that kloepy puts the event in.", _STREAM_FLAGS, many=False),
+    collection("StoredStream", "The streams that the ntuple recorded.", _STREAM_FLAGS, many=False),
+    collection(
+        "Tag",
+        "The verdict of each classifier. One whose input is missing has no column.",
+        flags(
+            large_angle_bhabha="e+e- → e+e- at large angle",
+            gammagamma="e+e- → γγ at large angle",
+            ks_pipi="K_S → π+π-",
+            kl_crash="a K_L interacts in the barrel",
+            kaon_pair="K+K- tracks from the interaction point",
+            kaon_kink="K± → μν or ππ0 in the chamber",
+            three_pions="π+π-π0",
+            two_tracks_photons="two tracks with photons",
+            fully_neutral="three or more prompt photons",
+        ),
+        many=False,
+    ),
+    collection(
+        "KsTag",
+        "The K_S → π+π- decay that tags a K_L; none or one.",
+        link("vertex", "Vertex", "the decay vertex"),
+        reals("mass", "MeV", "mass of the two pions"),
+        reals("px py pz", "MeV", "momentum of the K_S"),
+        reals("kl_px kl_py kl_pz", "MeV", "predicted momentum of the K_L"),
+    ),
+    collection(
+        "KlCrash",
+        "The K_L interaction that tags a K_S; none or one.",
+        link("cluster", "Cluster", "the cluster"),
+        reals("beta", "", "velocity from the time of flight"),
+        reals("px py pz", "MeV", "momentum of the K_L"),
+        reals("ks_px ks_py ks_pz", "MeV", "predicted momentum of the K_S"),
+    ),
+]
+
+_TRUTH = [
+    collection(
+        "Particle",
+        "Simulated particles.",
+        integers("pdg", "PDG code; 0 if it has none"),
+        reals("px py pz", "MeV", "momentum at birth"),
+        link("parent", "Particle", "the particle it came from"),
+        link("vertex", "ParticleVertex", "where it was born"),
+        truth=True,
+    ),
+    collection(
+        "ParticleVertex",
+        "Where simulated particles were born.",
+        reals("x y z", "cm", "position"),
+        reals("t", "ns", "time after the collision"),
+        integers("pdg", "PDG code of the particle that decayed or interacted"),
+        truth=True,
+    ),
+]
+
+COLLECTIONS: dict[str, Collection] = {
+    each.name: each for each in [*_RUN, *_CALORIMETER, *_CHAMBER, *_CLASSIFICATION, *_TRUTH]
+}
+ALL_COLUMNS = [*SCALARS, *(f"{c.name}.{name}" for c in COLLECTIONS.values() for name in c.columns)]
+
+
+def declared(name: str) -> Column | None:
+    """Return the declaration of ``"t0"`` or ``"Cluster.energy"``; None for a user's column."""
+    owner, _, column = name.partition(".")
+    if not column:
+        return SCALARS.get(name)
+    return COLLECTIONS[owner].columns.get(column) if owner in COLLECTIONS else None
