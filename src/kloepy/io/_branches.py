@@ -1,0 +1,105 @@
+"""Split events into the branches that a TTree can hold, and describe how to rejoin them."""
+
+from typing import Any, NamedTuple
+
+import awkward as ak
+import numpy as np
+
+from kloepy.errors import UsageError
+from kloepy.events._build import columns_of
+from kloepy.events._flat import offsets_of
+
+
+class Branches(NamedTuple):
+    data: dict[str, Any]
+    """As uproot takes it: a list of records becomes a counter and a branch per field."""
+    description: dict[str, dict[str, Any]]
+    """For each column, its branches and counter, and the shape of a fixed-size array in a list."""
+
+
+def to_branches(events: ak.Array) -> Branches:
+    columns_of(events)
+    result = Branches({}, {})
+    for name in events.fields:
+        values = _without_options(name, ak.Array(events.layout[name]))
+        if isinstance(values.type.content, ak.types.ListType) and not _is_text(values):
+            _add_lists(result, name, values)
+            continue
+        for column in values.fields or [""]:
+            _add_single(result, _join(name, column), values[column] if column else values)
+    _check_unique(result)
+    return result
+
+
+def _add_single(result: Branches, name: str, values: ak.Array) -> None:
+    branch, text = name.replace(".", "_"), _is_text(values)
+    result.description[name] = {"branches": [branch], **({"text": True} if text else {})}
+    result.data[branch] = ak.to_packed(values) if text else _numbers(name, values)
+
+
+def _add_lists(result: Branches, name: str, values: ak.Array) -> None:
+    rows, parts = ak.flatten(values), {}
+    for column in rows.fields or [""]:
+        table = _numbers(_join(name, column), rows[column] if column else rows)
+        # RDataFrame cannot read a list of fixed-size arrays, so each element gets a branch.
+        own = {
+            "_".join(filter(None, [column, *map(str, index)])): table[:, *index]
+            for index in np.ndindex(table.shape[1:])
+        }
+        parts.update(own)
+        result.description[_join(name, column)] = {
+            "branches": [f"{name}_{key}" if key else name for key in own],
+            "counter": f"n{name}",
+            **({"shape": list(table.shape[1:])} if table.ndim > 1 else {}),
+        }
+    flat = [ak.contents.NumpyArray(np.ascontiguousarray(part)) for part in parts.values()]
+    content = flat[0] if "" in parts else ak.contents.RecordArray(flat, list(parts))
+    offsets = ak.index.Index64(offsets_of(np.asarray(ak.num(values))))
+    result.data[name] = ak.Array(ak.contents.ListOffsetArray(offsets, content))
+
+
+def _join(name: str, column: str) -> str:
+    return f"{name}.{column}" if column else name
+
+
+def _is_text(values: ak.Array) -> bool:
+    return bool(values.type.content.parameter("__array__") == "string")
+
+
+def _without_options(name: str, values: ak.Array) -> ak.Array:
+    def unwrap(layout: Any, **_: Any) -> Any:
+        if not layout.is_option:
+            return None
+        if np.any(layout.mask_as_bool(valid_when=False)):
+            raise UsageError(
+                f"{name} has missing values (None), which a TTree cannot hold. "
+                "Select with events[mask] instead of events.mask, or use ak.fill_none."
+            )
+        return ak.transform(unwrap, layout.project(), highlevel=False)
+
+    if "?" not in str(values.type) and "option" not in str(values.type):
+        return values
+    return ak.transform(unwrap, ak.to_packed(values))
+
+
+def _numbers(name: str, values: ak.Array) -> np.ndarray:
+    kind = values.type.content
+    while isinstance(kind, ak.types.RegularType):
+        kind = kind.content
+    if isinstance(kind, ak.types.NumpyType | ak.types.UnknownType):
+        array = np.asarray(ak.to_numpy(values))
+        if array.dtype.kind in "biu" or array.dtype in (np.float32, np.float64):
+            return array
+    raise UsageError(
+        f"{name} holds {values.type.content}, which a TTree cannot. "
+        "Store numbers, fixed-size arrays or one list of those per event."
+    )
+
+
+def _check_unique(result: Branches) -> None:
+    entries = result.description.values()
+    names = [branch for entry in entries for branch in entry["branches"]]
+    names += {entry["counter"] for entry in entries if "counter" in entry}
+    for name in names:
+        if names.count(name) > 1:
+            raise UsageError(f"Two fields would both be the branch {name!r}. Rename one of them.")

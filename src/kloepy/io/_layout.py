@@ -1,0 +1,148 @@
+"""How a tree's branches become columns, and the checks made while they do."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import awkward as ak
+import numpy as np
+
+from kloepy.errors import FileError
+from kloepy.events._flat import offsets_of
+from kloepy.events._model import declared
+from kloepy.io._tree import Tree
+
+
+class Values(NamedTuple):
+    """One branch over a range of entries."""
+
+    flat: np.ndarray
+    counts: np.ndarray | None
+
+    @property
+    def event(self) -> np.ndarray:
+        assert self.counts is not None
+        return np.repeat(np.arange(len(self.counts)), self.counts)
+
+
+class Recipe(NamedTuple):
+    """A column as a function of the ``Values`` of some branches; as stored if there is none."""
+
+    branches: tuple[str, ...]
+    convert: Callable[..., np.ndarray] | None = None
+
+
+class Block(NamedTuple):
+    """Branches that have equally long lists in each event."""
+
+    counter: str | None
+    branches: tuple[str, ...]
+
+
+@dataclass
+class Layout:
+    """What a tree can give."""
+
+    columns: dict[str, Recipe] = field(default_factory=dict)
+    """By ``"run"`` or ``"Cluster.energy"``."""
+    blocks: dict[str, Block] = field(default_factory=dict)
+    """By the name of the collection."""
+    verbatim: dict[str, str] = field(default_factory=dict)
+    """Fields that are a branch as uproot gives it, whatever its type."""
+    metadata: dict[str, Any] | None = None
+    """None for an ntuple, whose columns are cast to their declared types."""
+
+    def block_of(self, branch: str) -> str | None:
+        return next((name for name, b in self.blocks.items() if branch in b.branches), None)
+
+
+UNMATCHED = np.iinfo(np.int32).max
+"""What a conversion returns for a link that it cannot resolve."""
+
+
+class Chunk:
+    """A range of entries. Each branch is read once, when first needed."""
+
+    def __init__(self, tree: Tree, layout: Layout, start: int, stop: int) -> None:
+        self.tree, self.layout, self.start, self.stop = tree, layout, start, stop
+        self.branches_read: list[str] = []
+        self._values: dict[str, Values] = {}
+        self._counts: dict[str, np.ndarray] = {}
+
+    def counts(self, block: str) -> np.ndarray:
+        """Return the number of rows in each event."""
+        if block not in self._counts:
+            counter, branches = self.layout.blocks[block]
+            counts = self.values(counter).flat if counter else ak.num(self.array(branches[0]))
+            self._counts[block] = np.asarray(counts, np.int64)
+        return self._counts[block]
+
+    def values(self, branch: str) -> Values:
+        if branch not in self._values:
+            block = self.layout.block_of(branch)
+            array = self.array(branch)
+            self._values[branch] = (
+                self._counted(branch, array, block) if block else Values(ak.to_numpy(array), None)
+            )
+        return self._values[branch]
+
+    def array(self, branch: str) -> ak.Array:
+        self.branches_read.append(branch)
+        return self.tree.array(branch, self.start, self.stop)
+
+    def content(self, name: str) -> ak.contents.Content:
+        """Return a column without its per-event lists, or a verbatim field whole."""
+        if name in self.layout.verbatim:
+            return ak.to_packed(self.array(self.layout.verbatim[name]), highlevel=False)
+        branches, convert = self.layout.columns[name]
+        sources = [self.values(branch) for branch in branches]
+        column = declared(name)
+        with np.errstate(all="ignore"):  # NaN and zero curvature pass through
+            flat = convert(*sources) if convert else sources[0].flat
+            if column and column.link:
+                self._check_link(branches[0], flat, column.link)
+            if column and self.layout.metadata is None:
+                flat = flat.astype(column.dtype, copy=False)
+        return ak.from_numpy(np.ascontiguousarray(flat), regulararray=True, highlevel=False)
+
+    def _counted(self, branch: str, array: ak.Array, block: str) -> Values:
+        counts = self.counts(block)
+        lengths = np.asarray(ak.num(array))
+        # A fixed-size array is filled up to its counter.
+        fixed = isinstance(array.type.content, ak.types.RegularType)
+        wrong = np.flatnonzero((counts < 0) | (counts > lengths) if fixed else counts != lengths)
+        if len(wrong):
+            counter, branches = self.layout.blocks[block]
+            raise self._error(
+                branch,
+                wrong[0],
+                f"has {lengths[wrong[0]]} values, which disagrees with the count of "
+                f"{counts[wrong[0]]} from {counter or branches[0]!r}",
+            )
+        if fixed:
+            table = ak.to_numpy(array)
+            return Values(table[np.arange(table.shape[1]) < counts[:, None]], counts)
+        return Values(ak.to_numpy(ak.flatten(array)), counts)
+
+    def _check_link(self, branch: str, index: np.ndarray, target: str) -> None:
+        source = self.values(branch)
+        if source.counts is None:
+            return
+        known = target in self.layout.blocks
+        limit = np.repeat(self.counts(target), source.counts) if known else UNMATCHED
+        wrong = np.flatnonzero(~((index >= -1) & (index < limit)))
+        if len(wrong):
+            entry = np.searchsorted(offsets_of(source.counts), wrong[0], side="right") - 1
+            cause = f"holds the index {source.flat[wrong[0]]}, which is out of range for {target}"
+            raise self._error(branch, entry, cause)
+
+    def _error(self, branch: str, entry: Any, cause: str) -> "InconsistentBranchError":
+        return InconsistentBranchError(
+            f"{self.tree.path}: in entry {self.start + entry}, branch {branch!r} {cause}. "
+            f"Mend the file, or leave the branch out: rename={{{branch!r}: None}} in Python, "
+            f"--rename {branch}= on the command line."
+        )
+
+
+class InconsistentBranchError(FileError):
+    """A branch contradicts its counter or the collection that it indexes."""

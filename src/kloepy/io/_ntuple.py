@@ -1,0 +1,119 @@
+"""Recognise a dialect of PROD2NTU, and find what its authors left empty or got wrong."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from kloepy.errors import FileError
+from kloepy.events._build import in_model_order
+from kloepy.events._model import ALL_COLUMNS, COLLECTIONS, declared
+from kloepy.io._layout import Block, Chunk, InconsistentBranchError, Layout
+from kloepy.io._prod2ntu import ALIASES, BLOCKS, LISTS, NUMBERS, RECIPES
+from kloepy.io._tree import Tree
+
+_SAMPLE = 1000  # entries that decide for the whole file, so that every chunk agrees
+_SCAN = 200_000
+
+
+def plan(tree: Tree, rename: Mapping[str, str | None]) -> Layout:
+    """Match branch names to PROD2NTU's, reading no events."""
+    found = _match_names(tree, rename)
+    layout = Layout()
+    for name, traits in BLOCKS.items():
+        if traits.key and not found.keys() & traits.key.split():
+            found = {k: v for k, v in found.items() if k not in traits.branches.split()}
+        branches = tuple(found[branch] for branch in traits.branches.split() if branch in found)
+        if branches:
+            layout.blocks[name] = Block(found.get(traits.counter), branches)
+    for column in in_model_order(RECIPES, ALL_COLUMNS):
+        for way in RECIPES[column]:
+            if found.keys() >= set(way.branches):
+                branches = tuple(found[branch] for branch in way.branches)
+                layout.columns[column] = way._replace(branches=branches)
+                break
+    return layout
+
+
+def _match_names(tree: Tree, rename: Mapping[str, str | None]) -> dict[str, str]:
+    """Map standard names to branches: renamed ones first, then exact ones, aliases and leaves."""
+    ranked: dict[str, list[tuple[int, str]]] = {}
+    for branch in tree.branches + tree.leaves:
+        given = branch.rpartition("/")[2].lower()
+        standard = (rename.get(branch, given) or "").lower()
+        standard = ALIASES.get(standard, standard)
+        depth = 2 if standard in LISTS else 1 if standard in NUMBERS else None
+        if depth and tree.depth(branch) == depth:
+            rank = 0 if branch in rename else 1 + (given in ALIASES) + 2 * ("/" in branch)
+            ranked.setdefault(standard, []).append((rank, branch))
+    found = {}
+    for standard, candidates in ranked.items():
+        best = [branch for rank, branch in candidates if rank == min(candidates)[0]]
+        if len(best) > 1:
+            raise FileError(
+                f"{tree.path}: branches {best[0]!r} and {best[1]!r} could both be PROD2NTU's "
+                f"{standard!r}. Leave one out with rename={{{best[1]!r}: None}}."
+            )
+        found[standard] = best[0]
+    return found
+
+
+def examine(tree: Tree, layout: Layout, block: str) -> tuple[set[str], list[str]]:
+    """Return the branches of a block that hold nothing usable, and what to tell the user."""
+    traits, branches = BLOCKS[block], layout.blocks[block].branches
+    first = _first_filled(tree, layout, block)
+    if first is None:
+        return set(branches if traits.optional else ()), []
+    sample = Chunk(tree, layout, first, min(first + _SAMPLE, tree.num_entries))
+    truth = [branch for branch in branches if _only_gives_truth(layout, branch)]
+    broken = [branch for branch in truth if not _agrees(sample, branch)]
+    if len(broken) == len(branches):
+        sample.values(broken[0])  # the counter is what is wrong: let that be an error
+    if traits.never_zero and _is_unfilled(sample, block, broken):
+        return set(branches), [
+            f"{tree.path}: the {block} block is counted but all zeros, so it is left out."
+        ]
+    counter = layout.blocks[block].counter or branches[0]
+    return set(broken), [
+        f"{tree.path}: the length of branch {branch!r} disagrees with {counter!r}, "
+        "so that column is dropped."
+        for branch in broken
+        if np.any(sample.array(branch))  # data files have the Monte Carlo branches, empty
+    ]
+
+
+def _first_filled(tree: Tree, layout: Layout, block: str) -> int | None:
+    start, step = 0, _SAMPLE
+    while start < tree.num_entries:
+        stop = min(start + step, tree.num_entries)
+        filled = np.flatnonzero(Chunk(tree, layout, start, stop).counts(block))
+        if len(filled):
+            return start + int(filled[0])
+        start, step = stop, _SCAN
+    if tree.num_entries:  # a counter that is always 0 must agree with its arrays too
+        Chunk(tree, layout, 0, min(_SAMPLE, start)).values(layout.blocks[block].branches[0])
+    return None
+
+
+def _only_gives_truth(layout: Layout, branch: str) -> bool:
+    users = [name for name, recipe in layout.columns.items() if branch in recipe.branches]
+    return bool(users) and all(map(_is_truth, users))
+
+
+def _is_truth(name: str) -> bool:
+    column, owner = declared(name), name.partition(".")[0]
+    return bool(column and column.truth) or (owner in COLLECTIONS and COLLECTIONS[owner].truth)
+
+
+def _agrees(sample: Chunk, branch: str) -> bool:
+    try:
+        sample.values(branch)
+    except InconsistentBranchError:
+        return False
+    return True
+
+
+def _is_unfilled(sample: Chunk, block: str, broken: list[str]) -> bool:
+    names = BLOCKS[block].never_zero.split()
+    branches = sample.layout.blocks[block].branches
+    witnesses = [b for b in branches if b.lower() in names and b not in broken]
+    return bool(witnesses) and not any(np.any(sample.values(b).flat) for b in witnesses)

@@ -1,0 +1,69 @@
+"""Every change that kloepy makes to uproot and coffea. Importing this module patches uproot."""
+
+import functools
+from typing import Any
+
+import deflate
+import numpy as np
+import uproot
+from uproot.source.chunk import Chunk
+
+_HEADER = 9  # algorithm (2 bytes), method, packed size (3), unpacked size (3)
+_uproot_decompress = uproot.compression.decompress
+
+
+@functools.wraps(_uproot_decompress)  # also copies the hooks that uproot looks up on it
+def _decompress(
+    chunk: Any, cursor: Any, context: Any, packed: int, unpacked: int, block_info: Any = None
+) -> Any:
+    """Add ROOT's old ``CS`` blocks, which are raw deflate data after the usual header."""
+    if bytes(cursor.bytes(chunk, min(packed, 2), context, move=False)) != b"CS":
+        return _uproot_decompress(chunk, cursor, context, packed, unpacked, block_info)
+    data = memoryview(cursor.bytes(chunk, packed, context))
+    blocks = []
+    while len(data) > _HEADER:
+        end = _HEADER + int.from_bytes(data[3:6], "little")
+        size = int.from_bytes(data[6:9], "little")
+        blocks.append(deflate.deflate_decompress(data[_HEADER:end], size))
+        data = data[end:]
+    result = np.frombuffer(b"".join(blocks), np.uint8)
+    if len(result) != unpacked:
+        raise ValueError(f"CS blocks hold {len(result)} bytes, but {unpacked} were announced")
+    return Chunk.wrap(chunk.source, result)
+
+
+uproot.compression.decompress = _decompress
+uproot.ZLIB.library = "deflate"  # 1.6 times faster than the standard library
+# ROOT 3 stored the count as a float.
+uproot.TTree.num_entries = property(
+    lambda tree: int(tree.member("fEntries")), doc=uproot.TTree.num_entries.__doc__
+)
+
+_coffea_originals: dict[str, Any] = {}
+
+
+def patch_coffea() -> None:
+    """Let coffea's workers open old files, and let a schema see the file it describes."""
+    from coffea.nanoevents import NanoEventsFactory
+    from coffea.processor import Runner
+
+    if not _coffea_originals:
+        _coffea_originals["fetch"] = Runner.metadata_fetcher_root
+        _coffea_originals["build"] = NanoEventsFactory._from_mapping.__func__
+        Runner.metadata_fetcher_root = staticmethod(_fetch_metadata)
+        NanoEventsFactory._from_mapping = classmethod(_from_mapping)
+
+
+def _fetch_metadata(*args: Any, **kwargs: Any) -> Any:
+    """Preprocess as coffea does. A worker that unpickles this imports the patches with it."""
+    patch_coffea()
+    return _coffea_originals["fetch"](*args, **kwargs)
+
+
+def _from_mapping(
+    cls: type, mapping: Any, key: Any, form: Any, schema: Any, metadata: Any, mode: str
+) -> Any:
+    """Types of branches do not show empty blocks or bad counters, so KloeSchema needs the tree."""
+    if hasattr(schema, "_kloepy_buffers"):
+        mapping, form, metadata = schema._kloepy_buffers(mapping, key, metadata, mode)
+    return _coffea_originals["build"](cls, mapping, key, form, schema, metadata, mode)
