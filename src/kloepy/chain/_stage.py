@@ -1,0 +1,41 @@
+"""A step of reconstruction that declares what it reads and what it makes."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import awkward as ak
+
+from kloepy.chain._config import Config
+from kloepy.detector.conditions import Conditions
+from kloepy.errors import UsageError
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One step. Names are of collections (``"Cluster"``) or columns (``"Cluster.t"``).
+
+    Attributes:
+        name: What users call it.
+        run: Takes events, conditions and configuration; returns new values by name.
+        needs: Inputs without which it cannot run; ``"a|b"`` means either.
+        makes: Its outputs. It counts as done when the first is there.
+        uses: Inputs that it reads if they are there.
+        updates: Outputs of other stages that it changes, and that stay when it is undone.
+        then: A stage that must follow whenever this one runs.
+    """
+
+    name: str
+    run: Callable[[ak.Array, Conditions, Config], Mapping[str, Any]]
+    needs: Sequence[str]
+    makes: Sequence[str]
+    uses: Sequence[str] = ()
+    updates: Sequence[str] = ()
+    then: str | None = None
+
+    def __post_init__(self) -> None:
+        for field in ("needs", "makes", "uses", "updates"):
+            names = getattr(self, field)
+            object.__setattr__(self, field, (names,) if isinstance(names, str) else tuple(names))
+        if not self.makes:
+            raise UsageError(f"Stage {self.name!r} must name what it makes.")

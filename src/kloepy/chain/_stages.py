@@ -1,0 +1,113 @@
+"""kloepy's own stages, in order. Each hands collections to a public function."""
+
+from types import SimpleNamespace
+from typing import Any
+
+import awkward as ak
+import numpy as np
+
+from kloepy import emc
+from kloepy.chain._config import Config
+from kloepy.chain._stage import Stage
+from kloepy.classify import CLASSIFIERS, classify
+from kloepy.detector.conditions import Conditions, Timing
+from kloepy.events import has
+from kloepy.events._build import dotted
+from kloepy.events._flat import Table, numbers
+from kloepy.events._nominal import per_event
+from kloepy.matching import associate
+
+_Made = dict[str, Any]
+
+_CHAIN_LINKS = (*dotted("Vertex", "x y z"), *dotted("VertexTrack", "vertex track charge px py pz"))
+
+
+def _cells(events: ak.Array, conditions: Conditions, config: Config) -> _Made:
+    made = {}
+    if has(events, "CellDigit"):
+        made["CellSignal"] = emc.calibrate_digits(events.CellDigit, conditions.calorimeter)
+    signals = made["CellSignal"] if made else events.CellSignal
+    return {**made, "Cell": emc.make_cells(signals, conditions.calorimeter)}
+
+
+def _clusters(events: ak.Array, conditions: Conditions, config: Config) -> _Made:
+    shared: _Made = {"config": config.clusters, "constants": conditions.calorimeter}
+    assignment = emc.assign_cells(events.Cell, **shared)
+    signals = events.CellSignal if has(events, "CellSignal") else None
+    t0 = events.t0 if has(events, "t0") else 0.0
+    clusters = emc.sum_clusters(events.Cell, assignment, signals=signals, t0=t0, **shared)
+    return {"Cluster": clusters, "Cell.cluster": assignment}
+
+
+def _t0(events: ak.Array, conditions: Conditions, config: Config) -> _Made:
+    clusters = Table(events.Cluster, "Cluster")
+    old = numbers(events.t0) if has(events, "t0") else _subtracted(events, clusters)
+    timing = per_event(events, "Timing", Timing().to_dict())
+    if has(events, "t0") and not has(events, "Timing.delay"):
+        timing["delay"] = old  # any bunch crossing gives the phase of the clock
+    new = emc.event_start_time(events.Cluster, SimpleNamespace(**timing), t0=old, config=config.t0)
+    times = clusters["t"] + (old - new)[clusters.event]
+    return {"t0": new, "Cluster.t": clusters.jagged(times.astype(np.float32))}
+
+
+def _subtracted(events: ak.Array, clusters: Table) -> np.ndarray:
+    """Find what was subtracted from the cluster times, since cells stay on the TDC clock."""
+    cells = Table(events.Cell, "Cell")
+    cluster = cells.follow("cluster", clusters)
+    lag = cells["t"] - np.append(clusters["t"], np.nan)[cluster]
+    used = np.isfinite(lag * cells["energy"])
+    event, weight, size = cells.event[used], cells["energy"][used], len(events)
+    total = np.maximum(np.bincount(event, weight, size), 1e-9)
+    return np.round(np.bincount(event, weight * lag[used], size) / total, 3)
+
+
+def _association(events: ak.Array, conditions: Conditions, config: Config) -> _Made:
+    linked = all(has(events, name) for name in (*_CHAIN_LINKS, *dotted("Track", "x y z")))
+    chains = (events.Vertex, events.VertexTrack) if linked else ()
+    pairs = associate(
+        events.Track, events.Cluster, *chains, config=config.association, field=conditions.field
+    )
+    return {"TrackCluster": pairs}
+
+
+def _classify(events: ak.Array, conditions: Conditions, config: Config) -> _Made:
+    return classify(events, config.classify, conditions=conditions)
+
+
+STAGES: tuple[Stage, ...] = (
+    Stage("cells", _cells, ["CellDigit|CellSignal"], ["Cell"], updates=["CellSignal"]),
+    Stage(
+        "clusters",
+        _clusters,
+        needs=dotted("Cell", "address energy t x y z"),
+        makes=["Cluster", "Cell.cluster"],
+        uses=["CellSignal"],
+        then="t0",
+    ),
+    Stage(
+        "t0",
+        _t0,
+        needs=[*dotted("Cluster", "energy t x y z"), "t0|Cell.cluster"],
+        makes=["t0", "Timing.correction"],
+        uses=dotted("Timing", "delay period"),
+        updates=["Cluster.t"],
+    ),
+    Stage(
+        "association",
+        _association,
+        needs=[
+            *dotted("Track", "charge x_last y_last z_last px_last py_last pz_last"),
+            *dotted("Cluster", "x y z"),
+        ],
+        makes=["TrackCluster"],
+        uses=_CHAIN_LINKS,
+    ),
+    Stage(
+        "classify",
+        _classify,
+        needs=["Cluster.energy|VertexTrack.px|Track.px"],
+        makes=["Stream", "Tag", "KsTag", "KlCrash"],
+        uses=["Beam", *{name: 0 for each in CLASSIFIERS.values() for name in each.needs}],
+    ),
+)
+"""The stages in the order in which they run."""

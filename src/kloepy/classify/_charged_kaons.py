@@ -1,0 +1,48 @@
+"""K+K- events."""
+
+import numpy as np
+
+from kloepy.classify._classifier import Candidates, between, classifier
+from kloepy.classify._cuts import ChargedKaonCuts
+from kloepy.classify._view import PAIRS, View, points, with_mass
+from kloepy.constants import KAON, PION, mass
+from kloepy.detector import helix
+from kloepy.events._build import dotted
+from kloepy.events._flat import pair_rows
+
+
+@classifier("kpm", "charged_kaons", dotted("Track", "charge x y z px py pz"))
+def kaon_pair(view: View, cuts: ChargedKaonCuts) -> Candidates:
+    """Two slow, opposite tracks from the interaction point that sum to the φ's momentum."""
+    tracks, field = view.table("Track"), view.conditions.field
+    first_hit = tracks.stack("x y z"), tracks.stack("px py pz"), tracks["charge"]
+    nearest = helix.propagate(*first_hit, helix.path_to_axis(*first_hit, field), field)
+    offset, momentum = points(nearest[0]) - view.origin[tracks.event], points(nearest[1])
+    slow = between(cuts.min_momentum, momentum.mag, cuts.max_momentum)
+    prompt = (offset.rho < cuts.max_approach) & (np.abs(offset.z) < cuts.max_z)
+
+    plus, minus = pair_rows(tracks, tracks, tracks["charge"] > 0)
+    event = tracks.event[plus]
+    imbalance = momentum[plus] + momentum[minus] - view.phi[event].to_Vector3D()
+    passed = {
+        "opposite charges": tracks["charge"][minus] < 0,
+        "kaon momenta": slow[plus] & slow[minus],
+        "from the interaction point": prompt[plus] & prompt[minus],
+        "momentum balance": imbalance.mag < cuts.momentum_balance,
+    }
+    return Candidates(event, passed)
+
+
+@classifier("kpm", "charged_kaons", PAIRS)
+def kaon_kink(view: View, cuts: ChargedKaonCuts) -> Candidates:
+    """A kink in the chamber with the momentum of K → μν or ππ0 in the kaon's frame."""
+    pairs = view.pairs
+    # Both decays give a daughter that is faster than any kaon from the φ.
+    kaon, daughter = with_mass(pairs.softer, mass(KAON)), with_mass(pairs.harder, mass(PION))
+    passed = {
+        "same charge": ~pairs.opposite,
+        "in the chamber": between(cuts.min_radius, pairs.position.rho, cuts.max_radius),
+        "kaon momentum": kaon.p < cuts.max_momentum,
+        "p*": between(cuts.min_p_star, daughter.boostCM_of_p4(kaon).p, cuts.max_p_star),
+    }
+    return Candidates(pairs.event, passed)

@@ -1,0 +1,89 @@
+"""The cuts of every classifier."""
+
+from dataclasses import dataclass
+from math import radians
+
+from kloepy._settings import PAPER, Settings, setting
+
+
+@dataclass(frozen=True)
+class BhabhaCuts(Settings):
+    """Large-angle Bhabha and γγ events."""
+
+    min_energy: float = setting(300.0, "MeV", "energy of both clusters", PAPER)
+    max_energy: float = setting(800.0, "MeV", "energy of both clusters", PAPER)
+    min_polar_angle: float = setting(radians(45), "rad", "from either beam; 45°", PAPER)
+    max_acollinearity: float = setting(radians(10), "rad", "of the polar angles; 10°", PAPER)
+    time_window: float = setting(5.0, "ns", "between the two clusters")
+    gammagamma_cosine: float = setting(-0.975, "", "γγ if the two largest are below it", PAPER)
+
+
+@dataclass(frozen=True)
+class KsCuts(Settings):
+    """K_S → π+π-. The paper says only that these cuts are loose."""
+
+    max_radius: float = setting(10.0, "cm", "vertex from the interaction point, in x and y")
+    max_z: float = setting(20.0, "cm", "the same in z")
+    mass_window: float = setting(20.0, "MeV", "about the K0 mass")
+    momentum_window: float = setting(30.0, "MeV", "about the K0 momentum in the φ frame")
+
+
+@dataclass(frozen=True)
+class KlCrashCuts(Settings):
+    """K_L interactions in the barrel."""
+
+    min_energy: float = setting(100.0, "MeV", "cluster energy", PAPER)
+    min_beta: float = setting(0.17, "", "velocity", PAPER)
+    max_beta: float = setting(0.28, "", "velocity", PAPER)
+
+
+@dataclass(frozen=True)
+class ChargedKaonCuts(Settings):
+    """K+K- pairs and two-body K± decays."""
+
+    min_momentum: float = setting(70.0, "MeV", "of each track of a pair", "RNC")
+    max_momentum: float = setting(130.0, "MeV", "of those, and of a decaying kaon", "RNC")
+    max_approach: float = setting(10.0, "cm", "of a pair's tracks to the beam line")
+    max_z: float = setting(20.0, "cm", "from the interaction point, at closest approach")
+    momentum_balance: float = setting(50.0, "MeV", "between the pair and the φ")
+    min_radius: float = setting(40.0, "cm", "of the decay vertex", PAPER)
+    max_radius: float = setting(150.0, "cm", "of the decay vertex", PAPER)
+    min_p_star: float = setting(180.0, "MeV", "daughter, as a pion, in the kaon's frame", PAPER)
+    max_p_star: float = setting(270.0, "MeV", "the same", PAPER)
+
+
+@dataclass(frozen=True)
+class PionCuts(Settings):
+    """Two opposite tracks from the interaction point. The excess is p_miss - E_miss."""
+
+    max_radius: float = setting(8.0, "cm", "vertex from the interaction point, in x and y", PAPER)
+    max_z: float = setting(15.0, "cm", "the same in z", PAPER)
+    min_three_pion_sum: float = setting(420.0, "MeV", "p_sum for π+π-π0", "kinematic limit")
+    max_three_pion_sum: float = setting(860.0, "MeV", "p_sum for π+π-π0", "kinematic limit")
+    pi0_window: float = setting(50.0, "MeV", "missing mass about the π0's")
+    max_three_pion_excess: float = setting(-10.0, "MeV", "excess for π+π-π0", "kinematic limit")
+    max_radiative_sum: float = setting(1020.0, "MeV", "p_sum for tracks with photons", PAPER)
+    min_radiative_excess: float = setting(-50.0, "MeV", "excess for those", PAPER)
+    min_pair_mass: float = setting(90.0, "MeV", "of those tracks, taken as massless", PAPER)
+
+
+@dataclass(frozen=True)
+class NeutralCuts(Settings):
+    """Fully neutral final states."""
+
+    min_photons: int = setting(3, "", "prompt neutral clusters", PAPER)
+    min_energy: float = setting(7.0, "MeV", "of each")
+    sigmas: float = setting(5.0, "", "prompt within this many time resolutions of r/c")
+    max_delay: float = setting(2.0, "ns", "... and within this time")
+
+
+@dataclass(frozen=True)
+class ClassifyConfig(Settings):
+    """All cuts."""
+
+    bhabha: BhabhaCuts = BhabhaCuts()
+    ks: KsCuts = KsCuts()
+    kl_crash: KlCrashCuts = KlCrashCuts()
+    charged_kaons: ChargedKaonCuts = ChargedKaonCuts()
+    pions: PionCuts = PionCuts()
+    neutral: NeutralCuts = NeutralCuts()

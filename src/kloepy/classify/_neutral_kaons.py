@@ -1,0 +1,106 @@
+"""Tags of one neutral kaon by the other."""
+
+from typing import Any
+
+import awkward as ak
+import numpy as np
+
+from kloepy.classify._classifier import Candidates, between, classifier
+from kloepy.classify._cuts import KlCrashCuts, KsCuts
+from kloepy.classify._view import NEUTRAL_CLUSTERS, PAIRS, View, with_mass
+from kloepy.constants import K_SHORT, PION, C, mass
+from kloepy.detector import calorimeter
+from kloepy.detector.conditions import Conditions
+from kloepy.events._flat import make_collection
+
+
+@classifier("ksl", "ks", PAIRS)
+def ks_pipi(view: View, cuts: KsCuts) -> Candidates:
+    """Two opposite tracks near the interaction point, with a K_S's mass and momentum."""
+    kaon, phi = _two_pions(view), view.phi[view.pairs.event]
+    expected = np.sqrt(np.maximum(phi.mass2 / 4 - mass(K_SHORT) ** 2, 0))
+    passed = {
+        "opposite charges": view.pairs.opposite,
+        "near the interaction point": view.near_origin(cuts.max_radius, cuts.max_z),
+        "mass": np.abs(kaon.mass - mass(K_SHORT)) < cuts.mass_window,
+        "momentum": np.abs(kaon.boostCM_of_p4(phi).p - expected) < cuts.momentum_window,
+    }
+    return Candidates(view.pairs.event, passed)
+
+
+@classifier("ksl", "kl_crash", NEUTRAL_CLUSTERS)
+def kl_crash(view: View, cuts: KlCrashCuts) -> Candidates:
+    """A large, neutral barrel cluster that arrives with the velocity of a K_L."""
+    clusters = view.table("Cluster")
+    passed = {
+        "in the barrel": calorimeter.nominal().in_barrel(clusters["x"], clusters["y"]),
+        "neutral": view.neutral,
+        "energy": clusters["energy"] > cuts.min_energy,
+        "velocity": between(cuts.min_beta, _velocity(view), cuts.max_beta),
+    }
+    return Candidates(clusters.event, passed)
+
+
+def find_ks(
+    events: ak.Array, cuts: KsCuts | None = None, *, conditions: Conditions | None = None
+) -> ak.Array:
+    """Return ``KsTag``: the ``ks_pipi`` vertex nearest to the interaction point, in MeV."""
+    view, cuts_used = ks_pipi._prepare(events, cuts, conditions)
+    return ks_tag(view, ks_pipi._candidates(view, cuts_used))
+
+
+def find_kl_crash(
+    events: ak.Array, cuts: KlCrashCuts | None = None, *, conditions: Conditions | None = None
+) -> ak.Array:
+    """Return ``KlCrash``: the most energetic ``kl_crash`` cluster, with momenta in MeV."""
+    view, cuts_used = kl_crash._prepare(events, cuts, conditions)
+    return crash_tag(view, kl_crash._candidates(view, cuts_used))
+
+
+@np.errstate(all="ignore")
+def ks_tag(view: View, candidates: Candidates) -> ak.Array:
+    pairs = view.pairs
+    best = candidates.best_by((pairs.position - view.origin[pairs.event]).mag)
+    event, kaon = pairs.event[best], _two_pions(view)[best]
+    columns = {
+        "vertex": view.table("Vertex").local[pairs.row[best]],
+        "mass": kaon.mass,
+        "px py pz": _components(kaon),
+        "kl_px kl_py kl_pz": _components(view.phi[event] - kaon),
+    }
+    return make_collection("KsTag", np.bincount(event, minlength=len(view)), columns)
+
+
+@np.errstate(all="ignore")
+def crash_tag(view: View, candidates: Candidates) -> ak.Array:
+    clusters = view.table("Cluster")
+    best = candidates.best_by(-clusters["energy"])
+    phi = view.phi[clusters.event[best]]
+    kaon = _components(_kaon_along(view.flight[best].unit(), phi))
+    columns = {
+        "cluster": clusters.local[best],
+        "beta": _velocity(view)[best],
+        "px py pz": kaon,
+        "ks_px ks_py ks_pz": _components(phi) - kaon,
+    }
+    return make_collection("KlCrash", clusters.count(best), columns)
+
+
+def _two_pions(view: View) -> Any:
+    return with_mass(view.pairs.softer, mass(PION)) + with_mass(view.pairs.harder, mass(PION))
+
+
+def _velocity(view: View) -> np.ndarray:
+    return view.flight.mag / (C * view.table("Cluster")["t"])
+
+
+def _kaon_along(direction: Any, phi: Any) -> Any:
+    """Solve φ → K0 K0 for the momentum of the kaon that flies in a known direction."""
+    along, half_s = direction.dot(phi.to_Vector3D()), phi.mass2 / 2
+    scale = phi.E**2 - along**2
+    root = np.sqrt(np.maximum(half_s**2 - mass(K_SHORT) ** 2 * scale, 0))
+    return direction.scale((half_s * along + phi.E * root) / scale)
+
+
+def _components(momentum: Any) -> np.ndarray:
+    return np.stack([momentum.x, momentum.y, momentum.z], axis=1)

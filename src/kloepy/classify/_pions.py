@@ -1,0 +1,50 @@
+"""Two tracks from the interaction point, with a π0 or with photons."""
+
+from typing import Any
+
+import numpy as np
+
+from kloepy.classify._classifier import Candidates, between, classifier
+from kloepy.classify._cuts import PionCuts
+from kloepy.classify._view import PAIRS, View, with_mass
+from kloepy.constants import PI0, PION, mass
+
+
+@classifier("rpi", "pions", PAIRS)
+def three_pions(view: View, cuts: PionCuts) -> Candidates:
+    """Two opposite tracks from the interaction point that leave a π0 missing."""
+    p_sum, missing = _kinematics(view)
+    passed = {
+        **_prompt_pair(view, cuts),
+        "p_sum": between(cuts.min_three_pion_sum, p_sum, cuts.max_three_pion_sum),
+        "p_miss - E_miss": missing.p - missing.E < cuts.max_three_pion_excess,
+        "missing mass": np.abs(missing.mass - mass(PI0)) < cuts.pi0_window,
+    }
+    return Candidates(view.pairs.event, passed)
+
+
+@classifier("rad", "pions", PAIRS)
+def two_tracks_photons(view: View, cuts: PionCuts) -> Candidates:
+    """Two opposite tracks from the interaction point that leave little or no mass missing."""
+    p_sum, missing = _kinematics(view)
+    massless = with_mass(view.pairs.softer, 0.0) + with_mass(view.pairs.harder, 0.0)
+    passed = {
+        **_prompt_pair(view, cuts),
+        "p_sum": p_sum < cuts.max_radiative_sum,
+        "pair mass": massless.mass > cuts.min_pair_mass,
+        "p_miss - E_miss": missing.p - missing.E > cuts.min_radiative_excess,
+    }
+    return Candidates(view.pairs.event, passed)
+
+
+def _prompt_pair(view: View, cuts: PionCuts) -> dict[str, np.ndarray]:
+    return {
+        "opposite charges": view.pairs.opposite,
+        "near the interaction point": view.near_origin(cuts.max_radius, cuts.max_z),
+    }
+
+
+def _kinematics(view: View) -> tuple[np.ndarray, Any]:
+    """Return p_sum and the missing four-momentum of each pair, taken as pions."""
+    first, second = (with_mass(p, mass(PION)) for p in (view.pairs.softer, view.pairs.harder))
+    return first.p + second.p, view.phi[view.pairs.event] - first - second

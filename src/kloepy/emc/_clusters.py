@@ -1,0 +1,144 @@
+"""From cells to clusters."""
+
+from typing import Any
+
+import awkward as ak
+import numpy as np
+
+from kloepy.detector import calorimeter
+from kloepy.detector.calorimeter import N_PLANES, Calorimeter
+from kloepy.detector.conditions import CalorimeterConstants
+from kloepy.emc._cells import READINGS
+from kloepy.emc._config import ClusterConfig
+from kloepy.emc._grouping import Cuts, group_cells
+from kloepy.emc._incomplete import Recovery, recover
+from kloepy.events._flat import Table, check_aligned, make_collection, numbers, offsets_of
+
+
+def find_clusters(
+    cells: ak.Array,
+    *,
+    signals: ak.Array | None = None,
+    t0: Any = 0.0,
+    config: ClusterConfig | None = None,
+    constants: CalorimeterConstants | None = None,
+    geometry: Calorimeter | None = None,
+) -> ak.Array:
+    """Return the ``Cluster`` collection of some ``Cell`` rows, in MeV, ns and cm, by time.
+
+    This is ``assign_cells`` and then ``sum_clusters``. Incomplete cells among ``signals`` add
+    their energy. ``t0``, in ns, is subtracted from the times.
+    """
+    shared: dict[str, Any] = {"config": config, "constants": constants, "geometry": geometry}
+    return sum_clusters(cells, assign_cells(cells, **shared), signals=signals, t0=t0, **shared)
+
+
+def assign_cells(
+    cells: ak.Array,
+    *,
+    config: ClusterConfig | None = None,
+    constants: CalorimeterConstants | None = None,
+    geometry: Calorimeter | None = None,
+) -> ak.Array:
+    """Return the index of each cell's cluster; -1 if it has a NaN or no positive energy.
+
+    The order of the cells does not matter.
+    """
+    config, geometry = config or ClusterConfig(), geometry or calorimeter.nominal()
+    table = Table(cells, "Cell")
+    rows, values = _usable_in_order(table)
+    labels = np.full(len(table), -1, np.int32)
+    labels[rows] = group_cells(
+        offsets_of(table.count(rows)),
+        geometry.cell_index(table["address"][rows]),
+        values,
+        geometry,
+        (constants or CalorimeterConstants()).per_cell("light_speed"),
+        Cuts(*(getattr(config, name) for name in Cuts._fields)),
+    )
+    return table.jagged(labels)
+
+
+def sum_clusters(
+    cells: ak.Array,
+    assignment: ak.Array,
+    *,
+    signals: ak.Array | None = None,
+    t0: Any = 0.0,
+    config: ClusterConfig | None = None,
+    constants: CalorimeterConstants | None = None,
+    geometry: Calorimeter | None = None,
+) -> ak.Array:
+    """Sum cells into the clusters that ``assignment`` indexes; see ``find_clusters``.
+
+    Time and position are energy-weighted means over the complete cells.
+    """
+    table = Table(ak.with_field(cells, assignment, "cluster"), "Cell")
+    rows, values = _usable_in_order(table)
+    assigned = table["cluster"][rows] >= 0
+    rows, values = rows[assigned], values[assigned]
+    event, label, energy = table.event[rows], table["cluster"][rows], values[:, 0]
+    counts = np.zeros(len(table.counts), np.int64)
+    np.maximum.at(counts, event, label + 1)
+    offsets = offsets_of(counts)
+    owner, size = offsets[event] + label, offsets[-1]
+
+    sums = [np.bincount(owner, energy * column, size) for column in values[:, 1:].T]
+    with np.errstate(invalid="ignore"):  # an index that no cell has
+        centroids = np.stack(sums, axis=1) / np.bincount(owner, energy, size)[:, None]
+    planes = _by_plane(owner, table["address"][rows], energy, size)
+    if signals is not None:
+        readings = Table(signals, "CellSignal")
+        check_aligned(table, readings)
+        setup = _recovery(config, constants, geometry)
+        planes += _by_plane(*_recovered(readings, offsets, centroids, setup), size)
+
+    columns = {
+        "energy": planes.sum(axis=1),
+        "t": centroids[:, 0] - np.repeat(np.broadcast_to(numbers(t0), len(counts)), counts),
+        "x y z": centroids[:, 1:],
+        "n_cells": np.bincount(owner, minlength=size),
+        **{f"energy_plane{plane + 1}": planes[:, plane] for plane in range(N_PLANES)},
+    }
+    return make_collection("Cluster", counts, columns)
+
+
+def _usable_in_order(table: Table) -> tuple[np.ndarray, np.ndarray]:
+    """Sort by address, so that even the rounding of sums ignores the order of the input."""
+    values = table.stack("energy t x y z")
+    rows = np.flatnonzero(np.isfinite(values).all(axis=1) & (values[:, 0] > 0))
+    rows = rows[np.argsort((table.event[rows] << 32) + table["address"][rows], kind="stable")]
+    return rows, values[rows]
+
+
+def _by_plane(owner: np.ndarray, address: np.ndarray, energy: np.ndarray, size: int) -> np.ndarray:
+    slot = owner * N_PLANES + address % 10 - 1
+    return np.bincount(slot, energy, size * N_PLANES).reshape(size, N_PLANES).astype(np.float64)
+
+
+def _recovery(
+    config: ClusterConfig | None,
+    constants: CalorimeterConstants | None,
+    geometry: Calorimeter | None,
+) -> Recovery:
+    config, constants = config or ClusterConfig(), constants or CalorimeterConstants()
+    return Recovery(
+        geometry or calorimeter.nominal(),
+        constants.per_cell("light_speed"),
+        constants.per_cell("attenuation_length"),
+        config.recover_across,
+        config.recover_time,
+    )
+
+
+def _recovered(
+    signals: Table, offsets: np.ndarray, centroids: np.ndarray, setup: Recovery
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the cluster, address and energy of each incomplete cell that finds a cluster."""
+    readings = signals.stack(READINGS)
+    rows = np.flatnonzero(~np.isfinite(readings).all(axis=1))
+    address = signals["address"][rows]
+    cell = setup.geometry.cell_index(address)
+    owner, energy = recover(signals.event[rows], cell, readings[rows], offsets, centroids, setup)
+    found = owner >= 0
+    return owner[found], address[found], energy[found]
