@@ -1,0 +1,53 @@
+"""The ``kloepy`` command. Each subcommand imports the library only when it runs."""
+
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from kloepy._version import __version__
+from kloepy.cli import _inspect, _process
+from kloepy.cli._console import report_error, report_warning
+from kloepy.errors import KloepyError
+
+__all__ = ["main"]
+
+_app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (_inspect.inspect, _process.process):
+    _app.command()(_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"kloepy {__version__}")
+        raise typer.Exit
+
+
+@_app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """The offline system of the KLOE experiment."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command line, and exit with 0, 1 for bad input, or 2 for bad usage."""
+
+    def show(message: Any, *_: Any, **__: Any) -> None:
+        report_warning(str(message))
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        try:
+            _app(arguments, prog_name="kloepy")
+        except KloepyError as error:
+            report_error(str(error))
+            raise SystemExit(1) from None

@@ -1,0 +1,85 @@
+"""``kloepy inspect``."""
+
+import textwrap
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from kloepy.cli import _options as options
+from kloepy.cli._console import report_error, say
+from kloepy.errors import FileError
+
+if TYPE_CHECKING:
+    from kloepy.io import FileInfo
+
+
+def inspect(
+    files: Annotated[list[str], typer.Argument(help="ROOT files, patterns or folders.")],
+    tree: options.Tree = None,
+    rename: options.Rename = None,
+    branches: Annotated[
+        bool, typer.Option("--branches", help="List the branches that kloepy does not use.")
+    ] = False,
+) -> None:
+    """Say what files hold and what can be done with them."""
+    from kloepy import io
+    from kloepy.io._inputs import expand
+
+    errors: list[FileError] = []
+    for item in expand(files, lambda _, error: errors.append(error)):
+        try:
+            info = io.inspect(item.path, tree=tree or item.tree, rename=options.rename_map(rename))
+        except FileError as error:
+            errors.append(error)
+            continue
+        _print_content(info, branches)
+        _print_prospects(info)
+    for each in errors:
+        report_error(str(each))
+    if errors:
+        raise typer.Exit(1)
+
+
+def _print_content(info: "FileInfo", list_branches: bool) -> None:
+    say(info.path)
+    _row("format", [f"{info.format}, ROOT {info.root_version}"])
+    _row("tree", [f"{info.tree}, {info.entries:,} events"])
+    _row("other trees", info.other_trees)
+    for key in ("kloepy", "origins", "stages", "seed"):
+        value = info.provenance.get(key)
+        _row(key, value if isinstance(value, list) else [] if value is None else [str(value)])
+    grouped: dict[str, list[str]] = {}
+    for name in info.columns:
+        owner, _, column = name.rpartition(".")
+        grouped.setdefault(owner or "per event", []).append(column)
+    for owner, columns in grouped.items():
+        _row(owner, columns)
+    others = info.other_branches
+    _row(
+        "other branches", others if list_branches or not others else [f"{len(others)} (--branches)"]
+    )
+    for note in info.notes:
+        _row("warning", [note.removeprefix(f"{info.path}: ")])
+
+
+def _print_prospects(info: "FileInfo") -> None:
+    from kloepy.chain import STAGES, plan
+    from kloepy.classify import CLASSIFIERS
+    from kloepy.events._build import lacking
+
+    planned = plan(info.columns)
+    _row("stages to run", [stage.name for stage in planned.run] or ["none"])
+    possible = [stage for stage in STAGES if not lacking(stage.needs, planned.columns)]
+    _row("can be rerun", [stage.name for stage in possible if stage not in planned.run])
+    missing = {name: lacking(each.needs, planned.columns) for name, each in CLASSIFIERS.items()}
+    _row("classifiers", [name for name in missing if not missing[name]] or ["none"])
+    for name, columns in missing.items():
+        _row("cannot run", [f"{name}, without {', '.join(columns)}"] if columns else [])
+    say()
+
+
+def _row(label: str, values: Iterable[str]) -> None:
+    if text := " ".join(values):
+        lines = textwrap.wrap(text, 82, break_long_words=False, break_on_hyphens=False)
+        say(f"  {label:<15} " + f"\n{'':18}".join(lines))

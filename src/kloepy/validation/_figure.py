@@ -1,0 +1,44 @@
+"""One measured number with its target."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A measurement, which passes if it lies from ``low`` to ``high``."""
+
+    name: str
+    value: float
+    error: float
+    unit: str = ""
+    low: float = -math.inf
+    high: float = math.inf
+    reference: str = ""
+    """The published or stored figure, in words."""
+
+    @property
+    def passed(self) -> bool:
+        """Whether the value is within tolerance; NaN passes only if there is none."""
+        return self.low == -self.high == -math.inf or bool(self.low <= self.value <= self.high)
+
+
+def share(name: str, flags: Any, **target: Any) -> Figure:
+    """Measure the percentage of true flags, with its binomial error."""
+    flags = np.asarray(flags, np.bool_)
+    if not flags.size:
+        return Figure(name, math.nan, math.nan, "%", **target)
+    smoothed = (flags.sum() + 1) / (flags.size + 2)  # keeps the error above 0 at 100%
+    error = math.sqrt(smoothed * (1 - smoothed) / flags.size)
+    return Figure(name, 100 * float(flags.mean()), 100 * error, "%", **target)
+
+
+def median(name: str, values: Any, unit: str, **target: Any) -> Figure:
+    """Measure a median; its error is half the range of the ranks within one deviation."""
+    values = np.asarray(values, np.float64)
+    reach = min(0.5 / math.sqrt(values.size), 0.5)
+    low, middle, high = np.quantile(values, [0.5 - reach, 0.5, 0.5 + reach])
+    return Figure(name, float(middle), float(high - low) / 2, unit, **target)

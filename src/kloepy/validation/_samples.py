@@ -1,0 +1,38 @@
+"""The real events that kloepy is checked on. They are not shipped with it."""
+
+import os
+import warnings
+from functools import cached_property
+from pathlib import Path
+
+import awkward as ak
+
+from kloepy.errors import DataWarning
+from kloepy.io import read
+
+
+class Samples:
+    """The odd entries of the sample files in a folder; the even ones served for tuning."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder)
+
+    @cached_property
+    def with_cells(self) -> ak.Array:
+        """Run 88220, with cells and track-to-cluster association."""
+        return self._read("run88220_h2root.root", "verver")
+
+    @cached_property
+    def with_preclusters(self) -> ak.Array:
+        """The same events, with pre-clusters and √s."""
+        return self._read("run88220_prod2root.root", "TARPre", "TBRPre")
+
+    @cached_property
+    def geanfi(self) -> ak.Array:
+        """K_S K_L events from KLOE's own simulation."""
+        return self._read("mc2004_kskl_skim.root", "KchrecKS")
+
+    def _read(self, name: str, *branches: str) -> ak.Array:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)  # their known faults
+            return read(self.folder / name, branches=branches)[1::2]

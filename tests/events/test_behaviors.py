@@ -1,0 +1,61 @@
+import pickle
+
+import awkward as ak
+import numpy as np
+import pytest
+from coffea.nanoevents import NanoEventsFactory
+
+import kloepy
+from support import M_K0, M_PI
+
+
+@pytest.fixture(params=["plain", "sliced", "masked", "reordered", "pickled", "coffea"])
+def view(request, events, ntuple):
+    if request.param == "coffea":
+        factory = NanoEventsFactory.from_root(
+            {ntuple: "PROD2NTU/h1"}, schemaclass=kloepy.KloeSchema
+        )
+        return factory.events()[2:]
+    return {
+        "plain": events,
+        "sliced": events[2:11],
+        "masked": events[events.event % 2 == 1],
+        "reordered": events[[8, 2, 2, 0]],
+        "pickled": pickle.loads(pickle.dumps(events[2:])),
+    }[request.param]
+
+
+def test_links_agree_with_a_loop(view):
+    expected = [
+        [[cell for cell in e["Cell"] if cell["cluster"] == i] for i in range(len(e["Cluster"]))]
+        for e in view.to_list()
+    ]
+    assert view.Cluster.cells.to_list() == expected
+    assert ak.all(ak.num(view.Vertex.tracks, axis=2) == 2)
+    assert ak.all(view.Vertex.tracks.fitted.charge == view.Vertex.tracks.charge)
+
+
+def test_links_survive_selecting_rows(view):
+    large = view.Cluster[view.Cluster.energy > 200]
+    assert ak.flatten(large.cells.energy, axis=2).to_list() == large.energy.to_list()
+    first = ak.firsts(view.Cluster)
+    assert ak.firsts(first.cells.energy).to_list() == first.energy.to_list()
+
+
+def test_links_of_one_record(events):
+    assert events[2].Vertex[0].tracks.charge.to_list() == [1, -1]
+    assert events.Cluster[2, 1].cells.energy.to_list() == [250]
+
+
+def test_copied_rows_say_that_their_links_are_lost(events):
+    with pytest.raises(kloepy.KloepyError, match="links are lost"):
+        _ = ak.to_packed(events.Cluster[::2]).cells
+
+
+def test_vectors(events):
+    assert ak.sum(events.Vertex.tracks.p4(M_PI), axis=2)[2, 0].mass == pytest.approx(M_K0, abs=1e-3)
+    assert events.Cluster.position[0, 0].rho == pytest.approx(207)
+    assert events.Track.momentum[3, 0].p == pytest.approx(100)
+    photon = events.Cluster.photon((0, 0, events.Cluster.z))[0, 0]
+    assert (photon.E, photon.pt, photon.pz) == pytest.approx((510, 510, 0))
+    assert events[0].Cluster[0].photon().theta == pytest.approx(np.radians(60))

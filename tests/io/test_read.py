@@ -1,0 +1,107 @@
+import json
+import shutil
+
+import awkward as ak
+import pytest
+from coffea.nanoevents import NanoEventsFactory
+from hypothesis import given
+from hypothesis import strategies as st
+
+import kloepy
+from support import BAD_FILES, assert_same, ntuple_branches, write_tree
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory, ntuple):
+    folder = tmp_path_factory.mktemp("two files")
+    for name in "a:1.root", "b[2].root":
+        shutil.copy(ntuple, folder / name)
+    return folder
+
+
+bounds = st.none() | st.integers(-60, 60)
+
+
+@given(bounds, bounds)
+def test_entry_range_is_a_slice_through_all_files(folder, events, start, stop):
+    found = kloepy.read(folder, collections=["Vertex"], entry_start=start, entry_stop=stop)
+    assert found.Vertex.to_list() == (events.Vertex.to_list() * 2)[start:stop]
+
+
+def test_every_way_to_name_files(folder, events):
+    twice = ak.concatenate([events, events])
+    (folder / "files.txt").write_bytes('# mine\r\n a:1.root \r\n\r\n"b[2].root"'.encode("utf-16"))
+    fileset = {"d": {"files": {"a:1.root": "PROD2NTU/h1"}}, "e": ["b[2].root"]}
+    (folder / "set.json").write_text(json.dumps(fileset))
+    for source in folder / "*.root", folder / "files.txt", folder / "set.json":
+        assert_same(kloepy.read(source), twice)
+    chunks = list(kloepy.iterate(sorted(folder.glob("*.root")), step_size=20))
+    assert list(map(len, chunks)) == [20, 4, 20, 4]
+    assert_same(ak.concatenate(chunks), twice)
+
+
+def test_url(ntuple, events):
+    assert_same(kloepy.read(ntuple.as_uri()), events)
+    assert_same(kloepy.read(f"{ntuple.parent.as_uri()}/*.root"), events)
+
+
+def test_files_that_differ_keep_what_they_share(tmp_path, ntuple):
+    fewer = {name: values for name, values in ntuple_branches().items() if name != "Cadd"}
+    with pytest.warns(kloepy.DataWarning, match=r"toy\.root: Cell left out"):
+        both = kloepy.read([ntuple, write_tree(tmp_path / "fewer.root", fewer)])
+    assert len(both.Cluster.position) == 48
+    assert len(kloepy.provenance(both)["inputs"]) == 2
+
+
+def test_tree_with_no_entries(tmp_path, ntuple, events):
+    empty = write_tree(tmp_path / "e.root", {k: v[:0] for k, v in ntuple_branches().items()})
+    assert len(kloepy.reconstruct(kloepy.read(empty)).Stream) == 0
+    assert list(kloepy.iterate(empty)) == []
+    assert_same(kloepy.read([empty, ntuple]), events)
+
+
+@pytest.mark.parametrize("kind", BAD_FILES)
+def test_bad_file_is_named_with_its_cause(tmp_path, ntuple, kind):
+    make, cause = BAD_FILES[kind]
+    make(tmp_path / "bad.root", ntuple.read_bytes())
+    with pytest.raises(kloepy.errors.FileError, match=rf"bad\.root: .*{cause}"):
+        kloepy.read(tmp_path / "bad.root")
+
+
+def test_a_bad_branch_can_be_left_out(tmp_path, ntuple):
+    BAD_FILES["index"][0](tmp_path / "bad.root", None)
+    assert "cluster" not in kloepy.read(tmp_path / "bad.root", rename={"iclu": None}).Cell.fields
+
+
+@pytest.mark.parametrize("mode", ["virtual", "eager"])
+def test_schema_gives_the_same_events(ntuple, mode):
+    class Mine(kloepy.KloeSchema):
+        branches = ("weight", "Eclstream")
+
+    log = []
+    nano = NanoEventsFactory.from_root(
+        {ntuple: "PROD2NTU/h1"}, schemaclass=Mine, mode=mode, entry_start=2, access_log=log
+    ).events()
+    assert ak.sum(nano.Vertex.x) > 0
+    if mode == "virtual":
+        assert {entry.branch for entry in log} == {"nv", "xv"}
+    plain = kloepy.read(ntuple, entry_start=2, branches=Mine.branches)
+    assert (
+        kloepy.reconstruct(nano, "clusters").to_list()
+        == kloepy.reconstruct(plain, "clusters").to_list()
+    )
+
+
+def test_real_samples_open(samples):
+    first = kloepy.read(samples / "run88220_h2root.root")
+    with pytest.warns(kloepy.DataWarning, match="Cell block"):
+        second = kloepy.read(samples / "run88220_prod2root.root")
+    for name in "Cluster", "Track", "Vertex", "VertexTrack", "StoredStream":
+        assert_same(first[name], second[name])
+    header = kloepy.read(samples / "run88220_root5_header_only.root", branches=["Info"])
+    assert len(header) == 1000
+    assert ak.all(header.event[:600] == first.event)
+    assert_same(header.StoredStream[:600], first.StoredStream)
+    with pytest.warns(kloepy.DataWarning, match="pzmc"):
+        skim = kloepy.read(samples / "mc2004_kskl_skim.root")
+    assert skim.Particle.fields == ["pdg", "px", "py", "vertex"]

@@ -1,0 +1,94 @@
+import json
+import re
+import shutil
+
+import awkward as ak
+import numpy as np
+import pytest
+from coffea.processor import FuturesExecutor, IterativeExecutor, Runner
+
+import kloepy
+from kloepy import production
+from kloepy.events import STREAMS
+from support import BAD_FILES, assert_same, changed, ntuple_branches, write_tree
+
+
+@pytest.mark.parametrize(("workers", "chunk_size"), [(1, 100), (2, 7)])
+def test_outputs_are_those_of_the_library(tmp_path, ntuple, workers, chunk_size):
+    summary = production.process(
+        ntuple, tmp_path, workers=workers, chunk_size=chunk_size, branches=["weight"]
+    )
+    assert summary == json.loads((tmp_path / "summary.json").read_text())
+    assert (summary["events_read"], summary["failed"], summary["unclassified"]) == (24, [], 4)
+    assert summary["streams"] == {"bha": 4, "kpm": 4, "ksl": 4, "rpi": 4, "rad": 8}
+    expected = kloepy.reconstruct(kloepy.read(ntuple, branches=["weight"]))
+    for name in STREAMS:
+        assert_same(kloepy.read(tmp_path / "streams" / name), expected[expected.Stream[name]])
+    dst = kloepy.read(tmp_path / "dst" / "ksl")
+    assert set(expected.fields) - set(dst.fields) == {"Cell"}
+    assert {p.name for p in tmp_path.iterdir()} == {"streams", "dst", "summary.json", "report.html"}
+
+
+def test_good_files_finish_and_bad_ones_leave_nothing(tmp_path, ntuple):
+    paths = {kind: tmp_path / f"{kind}.root" for kind in BAD_FILES}
+    for kind, path in paths.items():
+        BAD_FILES[kind][0](path, ntuple.read_bytes())
+    summary = production.process([*paths.values(), ntuple], tmp_path / "out", chunk_size=18)
+    errors = {failure["file"]: failure["error"] for failure in summary["failed"]}
+    for kind, path in paths.items():
+        assert re.match(rf"{re.escape(str(path))}: .*{BAD_FILES[kind][1]}", errors[str(path)])
+    assert summary["events_read"] == 24
+    assert {path.name[:4] for path in (tmp_path / "out").rglob("*.root")} == {"toy-"}
+
+
+def test_nan_and_empty_trees_work(tmp_path):
+    branches = changed(ntuple_branches(), "Tcl", 0, [np.nan, np.inf])
+    branches = changed(changed(branches, "Curla", 2, [0, np.nan]), "x", 2, [np.nan, 1e30])
+    write_tree(tmp_path / "nan.root", branches)
+    write_tree(tmp_path / "none.root", {name: values[:0] for name, values in branches.items()})
+    summary = production.process(tmp_path, tmp_path / "out", stages=["clusters"])
+    assert (summary["events_read"], summary["failed"], len(summary["inputs"])) == (24, [], 2)
+
+
+def test_rerun_replaces_and_twins_do_not_collide(tmp_path, ntuple):
+    for folder in "a", "<b>":
+        (tmp_path / folder).mkdir()
+        shutil.copy(ntuple, tmp_path / folder)
+    for chunk_size in 12, 24:
+        summary = production.process([tmp_path, tmp_path / "a"], tmp_path, chunk_size=chunk_size)
+        assert len(kloepy.read(tmp_path / "streams" / "bha")) == summary["streams"]["bha"] == 8
+    assert "given twice" in summary["warnings"][0]
+    assert "&lt;b&gt;" in (tmp_path / "report.html").read_text()
+    with pytest.raises(kloepy.KloepyError, match="never overwritten"):
+        production.process(tmp_path / "dst" / "ksl", tmp_path)
+
+
+def test_processors_chain_in_a_users_runner(tmp_path, ntuple, events):
+    runner = Runner(IterativeExecutor(), schema=kloepy.KloeSchema, chunksize=12, metadata_cache={})
+    first = runner(production.fileset(ntuple), production.ReconstructionProcessor(tmp_path))
+    second = runner(production.fileset(first["files"]), production.StreamProcessor(tmp_path))
+    third = runner(
+        {"ksl": [str(p) for p in tmp_path.glob("streams/ksl/*")]},
+        production.DstProcessor(tmp_path),
+        treename="Events",
+    )
+    assert (first["events_read"], second["streams"]["rad"]) == (24, 8)
+    dst = kloepy.read(third["files"])
+    assert sorted(dst.event) == [3, 9, 15, 21]
+    assert kloepy.provenance(dst)["origins"] == [str(ntuple)]
+
+
+def test_old_files_open_in_a_users_workers(tmp_path, samples):
+    runner = Runner(FuturesExecutor(workers=2), schema=kloepy.KloeSchema, metadata_cache={})
+    fileset = {"data": {"files": {str(samples / "run88220_h2root.root"): "PROD2NTU/h1"}}}
+    assert runner(fileset, lambda events: {"n": ak.count(events.Cluster.energy)}) == {"n": 8067}
+
+
+def test_real_samples(tmp_path, samples):
+    one = production.process(samples, tmp_path / "one")
+    two = production.process(samples, tmp_path / "two", workers=2, chunk_size=333)
+    assert one["events_read"] == 1800
+    assert ["header_only" in failure["file"] for failure in one["failed"]] == [True]
+    assert one["streams"] == two["streams"]
+    for name in "mc2004*", "*h2root*", "*prod2root*":
+        assert_same(*(kloepy.read(tmp_path / n / "dst" / "ksl" / name) for n in ("one", "two")))
