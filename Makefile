@@ -4,8 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test lint bench docs
 
 demo: .venv/ready
-	@test -n "$$FILE" || { echo 'Name a KLOE ntuple: make demo FILE=run.root' >&2; exit 2; }
-	$(BIN)/kloepy process "$$FILE" -o demo
+	if [ -n "$$FILE" ]; then $(BIN)/kloepy process "$$FILE" -o demo; else $(BIN)/kloepy demo; fi
 
 test: .venv/ready
 	$(BIN)/pytest -n 2

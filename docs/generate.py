@@ -74,7 +74,7 @@ def settings_page():
     return [
         "# Settings\n",
         "`config=` and `conditions=` take an object, a nested dict or a TOML file with the tables\n"
-        "below; `--config` and `--conditions` take the file. What you leave out keeps its default.\n"
+        "below; `--config` and `--conditions` take the file. Keys left out keep their defaults.\n"
         "Sources are spelt out in the [README](../README.md#sources); *chosen* means neither\n"
         "published nor tuned.\n",
         "## `kloepy.Config`\n",

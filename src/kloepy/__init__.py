@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from kloepy.events import provenance
     from kloepy.io import iterate, read, write
     from kloepy.io.schema import KloeSchema
+    from kloepy.simulation import SimulationConfig, simulate
 
 __all__ = [
     "Conditions",
@@ -22,12 +23,14 @@ __all__ = [
     "DataWarning",
     "KloeSchema",
     "KloepyError",
+    "SimulationConfig",
     "Stage",
     "__version__",
     "iterate",
     "provenance",
     "read",
     "reconstruct",
+    "simulate",
     "write",
 ]
 
@@ -38,8 +41,10 @@ _HOMES = {
     "events": ("provenance",),
     "io": ("iterate", "read", "write"),
     "io.schema": ("KloeSchema",),
+    "simulation": ("SimulationConfig", "simulate"),
 }
 _PACKAGES = (
+    "analysis",
     "chain",
     "classify",
     "constants",
@@ -49,7 +54,9 @@ _PACKAGES = (
     "events",
     "io",
     "matching",
+    "plot",
     "production",
+    "simulation",
     "validation",
 )
 

@@ -28,7 +28,7 @@ def test_default_makes_only_what_is_missing(events):
 
 
 def test_from_digits_to_streams():
-    digit = dict(address=201011, adc_a=600, adc_b=600, tdc_a=1700, tdc_b=1700)
+    digit = dict(address=201011, adc_a=600, adc_b=600, tdc_a=5500, tdc_b=5500)
     done = reconstruct(make_events({"CellDigit": rows("CellDigit", [digit], [])}))
     assert stages_of(done) == ["cells", "clusters", "t0", "classify"]
     assert done.Cluster.t[0, 0] + done.t0[0] == pytest.approx(done.Cell.t[0, 0])

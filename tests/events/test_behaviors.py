@@ -42,6 +42,28 @@ def test_links_survive_selecting_rows(view):
     assert ak.firsts(first.cells.energy).to_list() == first.energy.to_list()
 
 
+def test_links_survive_masking_events(events):
+    keep = events.event % 2 == 1
+    assert ak.drop_none(events.mask[keep].Cluster.cells.t).to_list() == (
+        events[keep].Cluster.cells.t.to_list()
+    )
+    assert events["Cluster", :3].cells.to_list() == events.Cluster.cells[:3].to_list()
+
+
+def test_indices_follow_rows_that_are_sorted_or_cut(events):
+    events = events[:]
+    clusters = events.Cluster[events.Cluster.energy > 100]
+    events["Cluster"] = clusters[ak.argsort(clusters.energy)]
+    assert (
+        ak.flatten(events.Cluster.cells.energy, axis=2).to_list() == events.Cluster.energy.to_list()
+    )
+    events["Cluster"] = ak.with_field(events.Cluster, events.Cluster.energy * 2, "energy")
+    assert events.Cell.cluster[2].to_list() == [-1, 0]
+    with pytest.warns(kloepy.DataWarning, match="Cell.cluster is dropped"):
+        events["Cluster"] = ak.to_packed(events.Cluster[:, 1:])
+    assert "cluster" not in events.Cell.fields
+
+
 def test_links_of_one_record(events):
     assert events[2].Vertex[0].tracks.charge.to_list() == [1, -1]
     assert events.Cluster[2, 1].cells.energy.to_list() == [250]

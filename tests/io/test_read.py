@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import kloepy
-from support import BAD_FILES, assert_same, ntuple_branches, write_tree
+from support import BAD_FILES, assert_same, ntuple_branches, run_root, write_tree
 
 
 @pytest.fixture(scope="module")
@@ -66,6 +66,23 @@ def test_bad_file_is_named_with_its_cause(tmp_path, ntuple, kind):
     make(tmp_path / "bad.root", ntuple.read_bytes())
     with pytest.raises(kloepy.errors.FileError, match=rf"bad\.root: .*{cause}"):
         kloepy.read(tmp_path / "bad.root")
+
+
+def test_a_file_left_open_after_an_autosave_is_refused(tmp_path):
+    script = """
+import array, os
+file, tree, value = ROOT.TFile(sys.argv[1], "RECREATE"), ROOT.TTree("h1", ""), array.array("i", [0])
+for name in "nrun", "nev":
+    tree.Branch(name, value, name + "/I", 1000)
+for value[0] in range(20000):
+    tree.Fill()
+    if value[0] == 10000:
+        tree.AutoSave("SaveSelf")
+os._exit(0)
+"""
+    run_root(script, tmp_path / "open.root")
+    with pytest.raises(kloepy.KloepyError, match="never closed"):
+        kloepy.read(tmp_path / "open.root")
 
 
 def test_a_bad_branch_can_be_left_out(tmp_path, ntuple):

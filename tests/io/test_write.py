@@ -21,6 +21,7 @@ def rich(events):
         "fixed": ak.from_numpy(np.arange(3 * size, dtype="u1").reshape(-1, 3), regulararray=True),
         "pairs": pairs,
         "large": energy > 100,
+        "nlarge": np.arange(size),
         "label": ak.Array([f"n{i}" for i in range(size)]),
         "Info": ak.zip({"a": np.arange(size), "b": np.full(size, np.nan)}),
         "Photon": ak.zip({"energy": energy, "pair": pairs}, depth_limit=2),
@@ -76,8 +77,8 @@ def test_a_failed_write_leaves_nothing(tmp_path, events):
     for bad, cause in [
         ([events, update(events, {"run": events.t0})], "run differs between chunks"),
         (events.mask[events.event > 2], "missing values"),
-        (update(events, {"nested": events.Cluster.cells.t}), "nested holds"),
-        (update(events, {"nCluster": events.run}), "both be the branch 'nCluster'"),
+        (update(events, {"nested": events.Cluster.cells.t}), "nested is nested"),
+        (update(events, {"Beam_px": events.run}), "both be the branch 'Beam_px'"),
     ]:
         with pytest.raises(kloepy.KloepyError, match=cause):
             kloepy.write(tmp_path / "f.root", bad)

@@ -59,6 +59,8 @@ def test_rerun_replaces_and_twins_do_not_collide(tmp_path, ntuple):
         assert len(kloepy.read(tmp_path / "streams" / "bha")) == summary["streams"]["bha"] == 8
     assert "given twice" in summary["warnings"][0]
     assert "&lt;b&gt;" in (tmp_path / "report.html").read_text()
+    twice = production.process([tmp_path / "a", tmp_path / "dst/kpm"], tmp_path / ".again")
+    assert "may count twice" in twice["warnings"][0]
     with pytest.raises(kloepy.KloepyError, match="never overwritten"):
         production.process(tmp_path / "dst" / "ksl", tmp_path)
 

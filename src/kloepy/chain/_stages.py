@@ -7,6 +7,7 @@ import awkward as ak
 import numpy as np
 
 from kloepy import emc
+from kloepy.analysis import true_particles
 from kloepy.chain._config import Config
 from kloepy.chain._stage import Stage
 from kloepy.classify import CLASSIFIERS, classify
@@ -74,6 +75,10 @@ def _classify(events: ak.Array, conditions: Conditions, config: Config) -> _Made
     return classify(events, config.classify, conditions=conditions)
 
 
+def _truth_links(events: ak.Array, conditions: Conditions, config: Config) -> _Made:
+    return true_particles(events)
+
+
 STAGES: tuple[Stage, ...] = (
     Stage("cells", _cells, ["CellDigit|CellSignal"], ["Cell"], updates=["CellSignal"]),
     Stage(
@@ -108,6 +113,13 @@ STAGES: tuple[Stage, ...] = (
         needs=["Cluster.energy|VertexTrack.px|Track.px"],
         makes=["Stream", "Tag", "KsTag", "KlCrash"],
         uses=["Beam", *{name: 0 for each in CLASSIFIERS.values() for name in each.needs}],
+    ),
+    Stage(
+        "truth_links",
+        _truth_links,
+        needs=["CellDigit.particle", "Cell.cluster"],
+        makes=["Cluster.particle", "Hit.particle", "Track.particle"],
+        uses=["Hit.track"],
     ),
 )
 """The stages in the order in which they run."""

@@ -1,12 +1,14 @@
 """The ``kloepy`` command. Each subcommand imports the library only when it runs."""
 
+import signal
+import sys
 import warnings
 from typing import Annotated, Any
 
 import typer
 
 from kloepy._version import __version__
-from kloepy.cli import _inspect, _process
+from kloepy.cli import _demo, _display, _inspect, _process, _simulate, _validate
 from kloepy.cli._console import report_error, report_warning
 from kloepy.errors import KloepyError
 
@@ -19,7 +21,14 @@ _app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (_inspect.inspect, _process.process):
+for _command in (
+    _inspect.inspect,
+    _process.process,
+    _simulate.simulate,
+    _display.display,
+    _validate.validate,
+    _demo.demo,
+):
     _app.command()(_command)
 
 
@@ -44,6 +53,8 @@ def main(arguments: list[str] | None = None) -> None:
     def show(message: Any, *_: Any, **__: Any) -> None:
         report_warning(str(message))
 
+    # A batch system's SIGTERM must stop the workers and remove partial files, as Ctrl-C does.
+    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     with warnings.catch_warnings():
         warnings.showwarning = show
         try:
@@ -51,3 +62,5 @@ def main(arguments: list[str] | None = None) -> None:
         except KloepyError as error:
             report_error(str(error))
             raise SystemExit(1) from None
+        finally:
+            signal.signal(signal.SIGTERM, previous)

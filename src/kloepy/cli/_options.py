@@ -15,7 +15,7 @@ Rename = Annotated[
         help="Read a branch as a PROD2NTU one; YOURS= leaves it out. Repeatable.",
     ),
 ]
-Workers = Annotated[int, typer.Option("--workers", "-j", min=1, help="Worker processes.")]
+Workers = Annotated[int, typer.Option("--workers", "-j", min=1, help="How many cores to use.")]
 ConditionsFile = Annotated[Path | None, typer.Option(metavar="TOML", help="Run conditions.")]
 ConfigFile = Annotated[Path | None, typer.Option(metavar="TOML", help="Cuts and settings.")]
 

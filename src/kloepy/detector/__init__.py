@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-__all__ = ["calorimeter", "chamber", "conditions", "field", "helix", "material"]
+__all__ = ["calorimeter", "chamber", "conditions", "drift", "field", "helix", "material"]
 
 
 def __getattr__(name: str) -> Any:

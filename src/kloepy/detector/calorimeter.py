@@ -55,7 +55,7 @@ class Calorimeter(NamedTuple):
 
     def cell_index(self, address: ArrayLike) -> np.ndarray:
         """Return the position of each address in the per-cell arrays."""
-        address = np.asarray(address)
+        address = np.asarray(address, np.int64)
         index = np.searchsorted(self.address, address).clip(max=N_CELLS - 1)
         unknown = address[self.address[index] != address]
         if unknown.size:

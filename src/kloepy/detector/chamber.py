@@ -5,15 +5,19 @@ and the sign of the first stereo angle are not published; here they are 0 and po
 """
 
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kloepy._jit import helper
 from kloepy.errors import UsageError
 
 N_LAYERS = 58
 N_WIRES = 12582
+
+INNER_RADIUS, OUTER_RADIUS = 25.0, 198.0
+"""Of the chamber's walls, cm."""
 
 _SMALL_LAYERS = 12
 _PLATE_RADIUS, _HALF_LENGTH = 976.0, 166.0
@@ -58,6 +62,11 @@ class Chamber(NamedTuple):
         return np.stack([point.real, point.imag - drop], axis=-1)
 
 
+@helper
+def _plate_z(radius: Any) -> Any:
+    return _HALF_LENGTH - _PLATE_RADIUS + np.sqrt(_PLATE_RADIUS**2 - radius**2)
+
+
 @cache
 def nominal() -> Chamber:
     """Return the geometry of KLOE's drift chamber."""
@@ -67,6 +76,6 @@ def nominal() -> Chamber:
     radius = 28.5 + np.cumsum(height) - height / 2
     n_wires = np.where(small, 84 + 6 * layer, 108 + 6 * (layer - _SMALL_LAYERS))
     at_plate = radius + _FLARE
-    half_length = _HALF_LENGTH - _PLATE_RADIUS + np.sqrt(_PLATE_RADIUS**2 - at_plate**2)
+    half_length = _plate_z(at_plate)
     stereo = (-1.0) ** layer * np.sqrt(at_plate**2 - radius**2) / half_length
     return Chamber(radius, height, n_wires, np.cumsum(n_wires) - n_wires, stereo, half_length)

@@ -5,6 +5,7 @@ from typing import Any
 import awkward as ak
 import numpy as np
 
+from kloepy.events._build import update
 from kloepy.events._flat import record_name
 from kloepy.events._links import OWNER, Linked, as_array, follow, pointing_at, target_of
 from kloepy.events._model import COLLECTIONS
@@ -31,11 +32,19 @@ class Events:
     """Events. A collection taken from them remembers them, to follow its links."""
 
     def __getitem__(self: Any, where: Any) -> Any:
+        if isinstance(where, tuple) and len(where) > 1 and isinstance(where[0], str):
+            return self[where[0]][where[1:]]
         result = super().__getitem__(where)  # type: ignore[misc]
         if isinstance(where, str) and where in COLLECTIONS and COLLECTIONS[where].many:
             owner = as_array(self) if isinstance(self, ak.Record) else self
             return ak.Array(result.layout, attrs={OWNER: ak.Array(owner.layout)})
         return result
+
+    def __setitem__(self: Any, where: Any, value: Any) -> None:
+        if isinstance(self, ak.Array) and isinstance(where, str) and where in COLLECTIONS:
+            self.layout = update(self, {where: value}).layout
+        else:
+            super().__setitem__(where, value)  # type: ignore[misc]
 
     @property
     def metadata(self: Any) -> dict[str, Any]:

@@ -1,14 +1,16 @@
 """Assemble and change arrays of events without copying or loading their columns."""
 
 import copy
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import awkward as ak
 
-from kloepy.errors import MissingInputError, UsageError
+from kloepy.errors import DataWarning, MissingInputError, UsageError
 from kloepy.events._flat import record_name
 from kloepy.events._model import COLLECTIONS, SCALARS
+from kloepy.events._relink import relinked
 
 PROVENANCE = "kloepy"
 EVENTS = record_name("Events")
@@ -36,22 +38,25 @@ def make_events(
 def update(
     events: ak.Array, values: Mapping[str, Any] | None = None, *, drop: Iterable[str] = ()
 ) -> ak.Array:
-    """Return events with fields such as ``"Cluster"`` or ``"Cell.cluster"`` set or dropped."""
+    """Return events with fields such as ``"Cluster"`` or ``"Cell.cluster"`` set or dropped.
+
+    If a collection is replaced by some of its rows, in any order, links into it follow them.
+    If it is replaced by other rows, those links are dropped with a warning.
+    """
+    values = dict(values or {})
     fields = {name: ak.Array(events.layout[name]) for name in events.fields}
     for name in drop:
-        owner, _, column = name.partition(".")
-        if owner in fields and column and fields[owner].fields != [column]:
-            fields[owner] = fields[owner][[f for f in fields[owner].fields if f != column]]
-        else:
-            fields.pop(owner, None)
-    for name, value in (values or {}).items():
-        owner, _, column = name.partition(".")
-        if not column:
-            fields[owner] = value
-        elif owner in fields:
-            fields[owner] = _with_column(owner, fields[owner], column, value)
-        else:
-            fields[owner] = ak.zip({column: value})
+        _set(fields, name, None)
+    for name, value in values.items():
+        links = relinked(fields, name, value) if isinstance(value, ak.Array) else {}
+        _set(fields, name, value)
+        for link, index in links.items():
+            owner = link.partition(".")[0]
+            if link not in values and (owner not in values or owner == name):
+                _set(fields, link, index)
+                if index is None:
+                    message = f"{link} is dropped, since it pointed into the old {name}."
+                    warnings.warn(message, DataWarning, stacklevel=2)
     result = make_events(fields, provenance=provenance(events))
     metadata = events.layout.purelist_parameter("metadata")
     return result if metadata is None else ak.with_parameter(result, "metadata", metadata)
@@ -127,6 +132,19 @@ def in_model_order(names: Iterable[str], model: Iterable[str] | None = None) -> 
     """Put declared names first, as declared, so that types do not depend on history."""
     rank = {name: i for i, name in enumerate(model or [*SCALARS, *COLLECTIONS])}
     return sorted(names, key=lambda name: rank.get(name, len(rank)))
+
+
+def _set(fields: dict[str, Any], name: str, value: Any) -> None:
+    """Set a field or a column, or drop it if ``value`` is None."""
+    owner, _, column = name.partition(".")
+    if value is not None and column and owner in fields:
+        fields[owner] = _with_column(owner, fields[owner], column, value)
+    elif value is not None:
+        fields[owner] = ak.zip({column: value}) if column else value
+    elif owner in fields and column and fields[owner].fields != [column]:
+        fields[owner] = fields[owner][[f for f in fields[owner].fields if f != column]]
+    else:
+        fields.pop(owner, None)
 
 
 def _named(name: str, array: ak.Array) -> ak.contents.Content:

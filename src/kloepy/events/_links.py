@@ -1,8 +1,4 @@
-"""Follow index columns from rows that were sliced or masked after leaving their events.
-
-awkward slices records lazily, by index, and leaves their columns in place. So the address of a
-row's first value identifies the row, and collections need no hidden column.
-"""
+"""Follow index columns from rows that were sliced or masked after leaving their events."""
 
 from collections.abc import Callable
 from typing import Any
@@ -13,6 +9,7 @@ import numpy as np
 from kloepy.errors import UsageError
 from kloepy.events._build import require
 from kloepy.events._flat import Table, offsets_of
+from kloepy.events._identity import positions_in
 from kloepy.events._model import COLLECTIONS
 
 OWNER = "@kloepy_events"  # awkward never pickles an attribute that starts with @
@@ -57,26 +54,22 @@ def follow(rows: Any, name: str, linked: Linked) -> Any:
     """Replace each of ``rows``, taken from collection ``name``, by what it links to."""
     if isinstance(rows, ak.Record):
         return follow(as_array(rows), name, linked)[0]
-    lost = UsageError(
-        f"These {name} rows were copied out of their events, so their links are lost. "
-        f"Follow the link on events.{name} first, then combine or copy the result."
-    )
     events = rows.attrs.get(OWNER)
-    if events is None or name not in events.fields:
-        raise lost
-    known = Table(ak.zip({"id": _addresses(events[name])}), name)["id"]
-    order = np.argsort(known, kind="stable")
+    found = positions_in(rows, events[name]) if name in getattr(events, "fields", ()) else None
+    if found is None:
+        raise UsageError(
+            f"These {name} rows were copied out of their events, so their links are lost. "
+            f"Follow the link on events.{name} first, then combine or copy the result."
+        )
     results = linked(events)
 
     def replace(layout: Any, **_: Any) -> Any:
         if not layout.is_numpy:
             return None
-        slot = np.searchsorted(known, layout.data, sorter=order)
-        if np.any(slot == len(known)) or np.any(known[order[slot]] != layout.data):
-            raise lost
-        return _take(results, order[slot])
+        # Rows under a mask have no position, and take any.
+        return _take(results if len(results) else _one_of(results), np.maximum(layout.data, 0))
 
-    layout = ak.transform(replace, ak.to_packed(_addresses(rows)), highlevel=False)
+    layout = ak.transform(replace, found, highlevel=False)
     return ak.Array(layout, attrs={OWNER: events})
 
 
@@ -94,14 +87,5 @@ def _take(layout: ak.contents.Content, index: np.ndarray) -> ak.contents.Content
     return ak.contents.IndexedArray.simplified(ak.index.Index64(index), layout)
 
 
-def _addresses(rows: ak.Array) -> ak.Array:
-    def address(layout: Any, **_: Any) -> Any:
-        if layout.is_record:
-            return ak.transform(address, layout.content(0), highlevel=False)
-        if layout.is_numpy:
-            data = np.asarray(layout.data)
-            start = data.__array_interface__["data"][0]
-            return ak.contents.NumpyArray(start + data.strides[0] * np.arange(len(data)))
-        return None
-
-    return ak.transform(address, ak.Array(rows.layout))
+def _one_of(layout: ak.contents.Content) -> ak.contents.Content:
+    return layout.form.length_one_array()

@@ -9,6 +9,8 @@ SCALARS: dict[str, Column] = {
         *integers("event", "event number", "int64"),
         *reals("t0", "ns", "event-start time on the TDC clock"),
         *flags(is_mc="the event is simulated"),
+        *reals("true_t0", "ns", "the simulated event-start time", truth=True),
+        *integers("process", "position of the process in simulation.PROCESSES", truth=True),
         *flags(stored_filter="the input ntuple's background filter passed the event"),
     ]
 }
@@ -43,6 +45,20 @@ _RUN = [
         reals("correction", "ns", "change made to the first estimate of t0"),
         many=False,
     ),
+    collection(
+        "Trigger",
+        "The emulated trigger. Events are kept whatever it decides.",
+        flags(
+            accepted="both levels fired, and no veto holds",
+            level1="two calorimeter sectors, or enough wires within 250 ns",
+            level2="the calorimeter's pattern, or enough wires within 1.2 µs",
+            calorimeter="the calorimeter alone satisfies both levels",
+            chamber="the chamber alone satisfies both levels",
+            bhabha_veto="a small-angle Bhabha event, which may be downscaled",
+            cosmic_veto="two sectors have energy in their outer plane",
+        ),
+        many=False,
+    ),
 ]
 
 _CALORIMETER = [
@@ -52,6 +68,16 @@ _CALORIMETER = [
         _ADDRESS,
         integers("adc_a adc_b", "ADC counts at each side, pedestal included; -1 is none"),
         integers("tdc_a tdc_b", "TDC counts at each side; -1 is none"),
+        _TRUE_PARTICLE,
+        dst=False,
+    ),
+    collection(
+        "QcalHit",
+        "Particles absorbed in the calorimeters around the quadrupoles.",
+        integers("side", "sign of z"),
+        integers("sector", "of 16 in azimuth, from 0"),
+        reals("energy", "MeV", "deposited energy"),
+        reals("t", "ns", "time, on the TDC clock"),
         dst=False,
     ),
     collection(
@@ -98,7 +124,9 @@ _CHAMBER = [
         "WireDigit",
         "Raw readings of a drift-chamber wire.",
         _WIRE,
-        reals("tdc", "ns", "time on the TDC clock, with the wire's offset"),
+        reals("tdc", "ns", "TDC counts of 1 ns, with the wire's offset"),
+        integers("adc", "charge, in ADC counts"),
+        _TRUE_PARTICLE,
         dst=False,
     ),
     collection(
@@ -107,6 +135,7 @@ _CHAMBER = [
         _WIRE,
         reals("distance", "cm", "drift distance"),
         link("track", "Track", "the track that holds it"),
+        _TRUE_PARTICLE,
         dst=False,
     ),
     collection(
@@ -198,8 +227,12 @@ _TRUTH = [
         "Simulated particles.",
         integers("pdg", "PDG code; 0 if it has none"),
         reals("px py pz", "MeV", "momentum at birth"),
+        reals("mass", "MeV", "mass, which varies for a resonance"),
         link("parent", "Particle", "the particle it came from"),
         link("vertex", "ParticleVertex", "where it was born"),
+        integers("fate", "how it ended: a simulation.Fate"),
+        reals("x_first y_first z_first", "cm", "position at its first wire; NaN if none"),
+        reals("px_first py_first pz_first", "MeV", "momentum there"),
         truth=True,
     ),
     collection(
@@ -208,6 +241,8 @@ _TRUTH = [
         reals("x y z", "cm", "position"),
         reals("t", "ns", "time after the collision"),
         integers("pdg", "PDG code of the particle that decayed or interacted"),
+        reals("px py pz energy", "MeV", "four-momentum that enters"),
+        integers("kind", "what happened: a simulation.VertexKind"),
         truth=True,
     ),
 ]

@@ -28,6 +28,10 @@ def to_branches(events: ak.Array) -> Branches:
         for column in values.fields or [""]:
             _add_single(result, _join(name, column), values[column] if column else values)
     _check_unique(result)
+    taken = {branch for entry in result.description.values() for branch in entry["branches"]}
+    for entry in result.description.values():
+        while entry.get("counter") in taken:  # a user may carry a list and its own counter
+            entry["counter"] += "_"
     return result
 
 
@@ -91,15 +95,17 @@ def _numbers(name: str, values: ak.Array) -> np.ndarray:
         if array.dtype.kind in "biu" or array.dtype in (np.float32, np.float64):
             return array
     raise UsageError(
-        f"{name} holds {values.type.content}, which a TTree cannot. "
-        "Store numbers, fixed-size arrays or one list of those per event."
+        f"{name} is nested too deeply, or has a type ({values.type.content}) that kloepy cannot "
+        "write. Store numbers, fixed-size arrays or one list of those per event."
     )
 
 
 def _check_unique(result: Branches) -> None:
-    entries = result.description.values()
-    names = [branch for entry in entries for branch in entry["branches"]]
-    names += {entry["counter"] for entry in entries if "counter" in entry}
-    for name in names:
-        if names.count(name) > 1:
-            raise UsageError(f"Two fields would both be the branch {name!r}. Rename one of them.")
+    owners: dict[str, str] = {}
+    for name, entry in result.description.items():
+        for branch in entry["branches"]:
+            if owners.setdefault(branch, name) != name:
+                raise UsageError(
+                    f"{owners[branch]} and {name} would both be the branch {branch!r}. "
+                    "Give one of them another name."
+                )

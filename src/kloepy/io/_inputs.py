@@ -132,6 +132,14 @@ def _beside(listing: str, path: str) -> str:
     return beside
 
 
+def _covers_all(entry: Mapping[str, Any]) -> bool:
+    steps = entry.get("steps")
+    try:
+        return not steps or sum(stop - start for start, stop in steps) == entry.get("num_entries")
+    except (TypeError, ValueError):
+        return False
+
+
 def _from_fileset(fileset: Any, name: str) -> Iterator[Input]:
     wrong = FileError(
         f'{name}: not a coffea fileset. Write {{"dataset": ["a.root"]}} or '
@@ -147,6 +155,11 @@ def _from_fileset(fileset: Any, name: str) -> Iterator[Input]:
             raise wrong
         for path in files:
             own = files[path] if isinstance(files, Mapping) else None
+            if isinstance(own, Mapping) and not _covers_all(own):
+                raise FileError(
+                    f"{name}: the steps of {path} may leave entries out, but kloepy reads whole "
+                    "files. Remove the steps."
+                )
             own = own.get("object_path") if isinstance(own, Mapping) else own
             if not isinstance(path, str | os.PathLike) or not isinstance(own or tree or "", str):
                 raise wrong

@@ -45,6 +45,12 @@ def _match_names(tree: Tree, rename: Mapping[str, str | None]) -> dict[str, str]
         if depth and tree.depth(branch) == depth:
             rank = 0 if branch in rename else 1 + (given in ALIASES) + 2 * ("/" in branch)
             ranked.setdefault(standard, []).append((rank, branch))
+        elif depth and branch in rename:
+            shape = "a list of numbers" if depth == 2 else "one number"
+            raise FileError(
+                f"{tree.path}: branch {branch!r} cannot stand for {standard!r}, which is {shape} "
+                "per event. Mend the rename map."
+            )
     found = {}
     for standard, candidates in ranked.items():
         best = [branch for rank, branch in candidates if rank == min(candidates)[0]]

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
+from numbers import Integral
 
 import awkward as ak
 
@@ -34,6 +35,9 @@ def read(
         branches: Your own branches to carry along unchanged; ``*`` is a wildcard.
         rename: From your branch names to PROD2NTU's, or to None to leave a branch out.
     """
+    for bound in entry_start, entry_stop:
+        if not isinstance(bound, Integral | None):
+            raise UsageError(f"entry_start and entry_stop must be whole numbers, not {bound!r}.")
     request, inputs = Request.of(collections, branches, rename), expand(source)
     if len(inputs) > 1 and min(entry_start or 0, entry_stop or 0) < 0:
         total = sum(_count(item, tree, request) for item in inputs)
@@ -61,7 +65,7 @@ def iterate(
     rename: Mapping[str, str | None] | None = None,
 ) -> Iterator[ak.Array]:
     """Yield the events of each file in chunks of ``step_size`` entries; see ``read``."""
-    if not isinstance(step_size, int) or step_size < 1:
+    if not isinstance(step_size, Integral) or step_size < 1:
         raise UsageError(f"step_size must be a positive number of entries, not {step_size!r}.")
     request = Request.of(collections, branches, rename)
     for item in expand(source):

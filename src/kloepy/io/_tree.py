@@ -40,9 +40,9 @@ def open_file(path: str) -> Iterator[Any]:
             raise FileError(f"{path}: truncated, {size:,} of {file.fEND:,} bytes. {_COPY_AGAIN}")
         with reading(path, "the list of keys"):
             directory = file.root_directory
-        if not directory.fSeekKeys:
+        if not directory.fSeekKeys or _has_record_at(file, file.fEND):
             raise FileError(
-                f"{path}: never closed by the job that wrote it, so it lists no trees. "
+                f"{path}: never closed by the job that wrote it, so events are missing. "
                 "Run that job again, or open the file once with ROOT in UPDATE mode to recover it."
             )
         yield directory
@@ -69,6 +69,15 @@ def tree_names(directory: Any, path: str) -> list[str]:
     with reading(path, "the list of keys"):
         classes = directory.classnames(cycle=False)
     return [name for name, kind in classes.items() if kind in _TREE_CLASSES]
+
+
+def _has_record_at(file: Any, position: int) -> bool:
+    """A job that died after an autosave has left records beyond the end that the header gives."""
+    if file.source.num_bytes < position + 26:
+        return False
+    key = bytes(file.source.chunk(position, position + 26).raw_data)
+    is_large = int.from_bytes(key[4:6], "big") > 1000
+    return key[0] < 128 and int.from_bytes(key[18 : 26 if is_large else 22], "big") == position
 
 
 def _check_local(path: str) -> None:

@@ -85,13 +85,16 @@ class _TreeWriter:
 
     def finish(self) -> None:
         if self._tree is None:
-            raise UsageError(f"{self._target}: there are no chunks of events to write.")
+            raise UsageError(
+                f"{self._target}: there is no chunk to take the columns from. Write an empty array."
+            )
         self._file[METADATA] = json.dumps(self._metadata)
 
     def _start(self, branches: Branches, types: dict[str, Any]) -> None:
         self._types = types
         self._metadata["columns"] = branches.description
-        self._tree = self._file.mktree(TREE, types, title="KLOE events")
+        counters = {n.partition(".")[0]: e.get("counter") for n, e in branches.description.items()}
+        self._tree = self._file.mktree(TREE, types, "KLOE events", counter_name=counters.get)
 
     def _record(self, new: dict[str, Any]) -> None:
         for path in [*new.get("inputs", ()), *new.get("origins", ())]:

@@ -17,7 +17,7 @@ from kloepy.io._source import Request
 from kloepy.io.schema import KloeSchema
 from kloepy.production._executor import LocalExecutor, run_chunks
 from kloepy.production._output import OutputFolder
-from kloepy.production._plan import Planned, plan_input
+from kloepy.production._plan import Planned, overlaps, plan_input
 from kloepy.production._processors import StreamAndDstProcessor, output_stem
 from kloepy.production._report import job_report
 
@@ -61,6 +61,7 @@ def process(
         first = planned.setdefault(output_stem(item.path, str(found.input.tree)), found) is found
         summary["warnings"] += found.notes if first else [f"{item.path}: given twice, read once."]
 
+    summary["warnings"] += overlaps(planned.values())
     chunks = [chunk for each in planned.values() for chunk in each.chunks(chunk_size)]
     executor = LocalExecutor(workers=workers, on_done=_counter(progress, sum(map(len, chunks))))
     with folder.staging() as staging:

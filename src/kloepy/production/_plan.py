@@ -1,6 +1,6 @@
 """Check each input in the parent process, and cut it into chunks."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from coffea.processor.executor import WorkItem
@@ -18,6 +18,7 @@ class Planned(NamedTuple):
     """With its tree found."""
     entries: int
     notes: list[str]
+    provenance: dict[str, Any]
 
     def chunks(self, size: int) -> list[WorkItem]:
         path, tree, dataset = self.input
@@ -38,10 +39,24 @@ def fileset(
     return datasets
 
 
+def overlaps(inputs: Iterable[Planned]) -> list[str]:
+    """Warn of inputs that are different selections from one file, and so may share events."""
+    selections: dict[str, set[str]] = {}
+    for each in inputs:
+        for origin in each.provenance["origins"]:
+            selections.setdefault(origin, set()).add(each.provenance.get("selection", "the file"))
+    return [
+        f"{origin}: its events may count twice, as the inputs hold {', '.join(sorted(names))}."
+        for origin, names in selections.items()
+        if len(names) > 1
+    ]
+
+
 def plan_input(item: Input, request: Request, stages: list[str | Stage]) -> Planned:
     """Open an input, and refuse it if its events could not be classified."""
     with open_source(item.path, item.tree, request) as source:
-        found = Planned(item._replace(tree=source.tree.name), source.tree.num_entries, source.notes)
+        item = item._replace(tree=source.tree.name)
+        found = Planned(item, source.tree.num_entries, source.notes, source.provenance())
     if not found.entries:
         return found
     try:

@@ -15,7 +15,7 @@ from kloepy.chain._reconstruct import Stages, checked_stages
 from kloepy.detector.conditions import Conditions
 from kloepy.errors import UsageError
 from kloepy.events import STREAMS, has
-from kloepy.events._build import PROVENANCE
+from kloepy.events._build import PROVENANCE, with_provenance
 from kloepy.io import write
 from kloepy.io._tree import is_url
 from kloepy.production._dst import DST_STREAMS, make_dst
@@ -56,7 +56,7 @@ class _WritingProcessor(ProcessorABC):
         for stages in [self.stages, None] if self.stages else [None]:
             events = reconstruct(events, stages, conditions=self.conditions, config=self.config)
         files = [
-            str(write(self.output / folder / name, selected))
+            str(write(self.output / folder / name, with_provenance(selected, selection=folder)))
             for folder, selected in self._outputs(events).items()
             if len(selected)
         ]

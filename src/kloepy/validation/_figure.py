@@ -26,6 +26,19 @@ class Figure:
         return self.low == -self.high == -math.inf or bool(self.low <= self.value <= self.high)
 
 
+def near(target: float, tolerance: float, source: str = "") -> dict[str, Any]:
+    """Ask for a value within a share of a published one."""
+    ends = sorted([target * (1 - tolerance), target * (1 + tolerance)])
+    return {"low": ends[0], "high": ends[1], "reference": f"{target:g} {source}".strip()}
+
+
+def mean(name: str, values: Any, unit: str, **target: Any) -> Figure:
+    values = np.asarray(values, np.float64)
+    return Figure(
+        name, float(values.mean()), float(values.std() / math.sqrt(values.size)), unit, **target
+    )
+
+
 def share(name: str, flags: Any, **target: Any) -> Figure:
     """Measure the percentage of true flags, with its binomial error."""
     flags = np.asarray(flags, np.bool_)

@@ -11,11 +11,13 @@ from kloepy.detector import calorimeter
 from kloepy.events import STREAMS
 from kloepy.events._flat import Table, make_collection
 from kloepy.validation._figure import Figure, median, share
-from kloepy.validation._samples import Samples
+from kloepy.validation._study import Study
 
 
-def against_stored(samples: Samples) -> Iterator[Figure]:
+def against_stored(study: Study) -> Iterator[Figure]:
     """Compare start times, clusters, cells, association and tags with the stored ones."""
+    if not (samples := study.samples):
+        return
     events = samples.with_cells
     same = np.abs(reconstruct(events, ["t0"]).t0 - events.t0) < 0.01
     yield share("event-start time equals the stored one", same, low=99.5)

@@ -1,0 +1,56 @@
+"""Links from reconstructed objects to simulated particles. Reconstruction never sees them."""
+
+import awkward as ak
+import numpy as np
+
+from kloepy.events import has
+from kloepy.events._flat import Table
+
+
+def true_particles(events: ak.Array) -> dict[str, ak.Array]:
+    """Return the ``particle`` columns that the digits' truth allows, by their full names.
+
+    A cluster goes to the particle whose cells hold most energy, and a track to the one with most
+    hits. -1 means background.
+    """
+    links = {}
+    if has(events, "CellDigit.particle") and has(events, "Cell.cluster"):
+        cells, clusters = Table(events.Cell, "Cell"), Table(events.Cluster, "Cluster")
+        particle = _of_digits(cells, Table(events.CellDigit, "CellDigit"), "address")
+        owner = cells.follow("cluster", clusters)
+        links["Cluster.particle"] = clusters.jagged(
+            _vote(owner, particle, cells["energy"], len(clusters))
+        )
+    if has(events, "WireDigit.particle") and has(events, "Hit"):
+        hits = Table(events.Hit, "Hit")
+        particle = _of_digits(hits, Table(events.WireDigit, "WireDigit"), "layer", "wire")
+        links["Hit.particle"] = hits.jagged(particle)
+        if has(events, "Hit.track"):
+            tracks = Table(events.Track, "Track")
+            owner = hits.follow("track", tracks)
+            links["Track.particle"] = tracks.jagged(
+                _vote(owner, particle, np.ones(len(hits)), len(tracks))
+            )
+    return links
+
+
+def _of_digits(rows: Table, digits: Table, *channel: str) -> np.ndarray:
+    def keys(table: Table) -> np.ndarray:
+        return np.asarray(
+            (table.event << 32) + sum(table[n] << 10 * i for i, n in enumerate(channel[::-1]))
+        )
+
+    known, wanted = keys(digits), keys(rows)
+    order = np.argsort(known, kind="stable")
+    slot = np.append(order, -1)[np.searchsorted(known, wanted, sorter=order)]
+    found = np.append(known, -1)[slot] == wanted
+    return np.where(found, np.append(digits["particle"], -1)[slot], -1).astype(np.int32)
+
+
+def _vote(owner: np.ndarray, particle: np.ndarray, weight: np.ndarray, size: int) -> np.ndarray:
+    used = owner >= 0
+    pairs, which = np.unique((owner[used] << 20) + particle[used] + 1, return_inverse=True)
+    pairs = pairs[np.argsort(np.bincount(which, weight[used]), kind="stable")]
+    winners = np.full(size, -1, np.int32)
+    winners[pairs >> 20] = (pairs & 0xFFFFF) - 1  # of several writes the last stays
+    return winners

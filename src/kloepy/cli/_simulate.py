@@ -1,0 +1,64 @@
+"""``kloepy simulate``."""
+
+import dataclasses
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from kloepy.cli import _options as options
+from kloepy.cli._console import progress_bar, say
+
+
+def simulate(
+    process: Annotated[
+        str, typer.Argument(help="phi, ksl, kpm, bhabha, daq, ..., or a .hepmc file.")
+    ],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="ROOT file to write.")
+    ],
+    events: Annotated[
+        int | None,
+        typer.Option("--events", "-n", min=0, help="How many; by default 1000, or a whole file."),
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same events.")] = 1,
+    decay: Annotated[
+        list[str] | None, typer.Option(metavar="'A -> B C'", help="Force a decay. Repeatable.")
+    ] = None,
+    first_event: Annotated[int, typer.Option(min=0, help="Number of the first event.")] = 1,
+    workers: options.Workers = 1,
+    chunk_size: Annotated[int, typer.Option(min=1, help="Events held by each worker.")] = 2000,
+    conditions: options.ConditionsFile = None,
+    config: options.ConfigFile = None,
+) -> None:
+    """Simulate events down to raw digits, with truth."""
+    from kloepy import io, simulation
+
+    settings = simulation.SimulationConfig.load(config)
+    generator = dataclasses.replace(
+        settings.generator, decays=(*settings.generator.decays, *(decay or ()))
+    )
+    count = 1000 if events is None and process in simulation.PROCESSES else events
+    chunks = simulation.simulate_chunks(
+        process,
+        count,
+        seed=seed,
+        conditions=conditions,
+        config=dataclasses.replace(settings, generator=generator),
+        first_event=first_event,
+        workers=workers,
+        chunk_size=chunk_size,
+    )
+    done = 0
+
+    def counted(progress: Any) -> Iterator[Any]:
+        nonlocal done
+        for chunk in chunks:
+            done += len(chunk)
+            progress(done, count)
+            yield chunk
+
+    with progress_bar("Simulating") as progress:
+        io.write(output, counted(progress))
+    say(f"{done:,} events are in {output}")

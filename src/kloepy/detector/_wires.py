@@ -1,0 +1,178 @@
+"""Wires and drift cells as kernels see them, for simulation and tracking alike."""
+
+import math
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kloepy._jit import helper
+from kloepy.detector import chamber, drift
+from kloepy.detector.chamber import _FLARE, _SMALL_LAYERS, N_LAYERS, N_WIRES
+from kloepy.detector.conditions import ChamberConstants
+from kloepy.detector.drift import _ANGLE_BINS, _DEFORMED, _FIRST_DEFORMED, _SHAPES, N_RELATIONS
+from kloepy.detector.helix import _State
+
+_TABLE_POINTS = 256
+_LAYER = np.dtype(
+    [(name, "f8") for name in ("radius", "height", "stereo", "half_length")]
+    + [("n_wires", "i8"), ("first_wire", "i8")],
+    align=True,
+)
+_WIRE = np.dtype([("cos", "f8"), ("sin", "f8"), ("azimuth", "f8"), ("layer", "i8")], align=True)
+
+
+class Wires(NamedTuple):
+    layers: np.ndarray
+    wires: np.ndarray
+    relations: np.ndarray
+    """Rows of: reach, first time, last time, 6 coefficients, the table of distances.
+
+    After the fine relations come the raw ones, the averages for small and for large cells.
+    """
+    sag: float
+    signal_speed: float
+    resolution: float
+
+
+class Approach(NamedTuple):
+    """Where a straight line passes a wire."""
+
+    path: float
+    distance: float
+    """Signed: the line lies this far from the wire along the normal."""
+    z: float
+    nx: float
+    ny: float
+    nz: float
+
+
+@lru_cache(maxsize=8)
+def make_wires(constants: ChamberConstants) -> Wires:
+    geometry = chamber.nominal()
+    layers, wires = np.empty(N_LAYERS, _LAYER), np.empty(N_WIRES, _WIRE)
+    for name in _LAYER.names or ():
+        layers[name] = getattr(geometry, name)
+    layer = wires["layer"] = np.repeat(np.arange(N_LAYERS), geometry.n_wires)
+    turn = (np.arange(N_WIRES) - geometry.first_wire[layer]) / geometry.n_wires[layer]
+    wires["azimuth"] = 2 * np.pi * turn
+    wires["cos"], wires["sin"] = np.cos(wires["azimuth"]), np.sin(wires["azimuth"])
+    fine = drift.coefficients(constants)
+    series = np.vstack([fine, fine.reshape(2, -1, 6).mean(axis=1)])
+    reach = np.append(drift.REACH, drift.REACH[[0, -1]])
+    distances, span = drift._inverse(series, reach, _TABLE_POINTS)
+    relations = np.column_stack([reach, span, series, distances])
+    return Wires(
+        layers, wires, relations, geometry.sag, constants.signal_speed, constants.resolution
+    )
+
+
+@helper
+def wire_point(chamber: Wires, wire: int, z: float) -> tuple[float, float]:
+    own: Any = chamber.wires[wire]
+    layer = chamber.layers[own["layer"]]
+    across, drop = layer["stereo"] * z, chamber.sag * (1 - (z / layer["half_length"]) ** 2)
+    return (
+        layer["radius"] * own["cos"] - across * own["sin"],
+        layer["radius"] * own["sin"] + across * own["cos"] - drop,
+    )
+
+
+@helper
+def approach(chamber: Wires, wire: int, state: _State) -> Approach:
+    """Find where the tangent to a track comes nearest to a wire."""
+    own = chamber.wires[wire]
+    stereo = chamber.layers[own["layer"]]["stereo"]
+    vx, vy = -stereo * own["sin"], stereo * own["cos"]  # the wire's direction is (vx, vy, 1)
+    x, y = wire_point(chamber, wire, state.z)
+    dx, dy = state.x - x, state.y - y
+    nx, ny = state.py - state.pz * vy, state.pz * vx - state.px
+    nz = state.px * vy - state.py * vx
+    norm2 = nx * nx + ny * ny + nz * nz
+    p2 = state.px**2 + state.py**2 + state.pz**2
+    pv, vv = state.px * vx + state.py * vy + state.pz, vx * vx + vy * vy + 1
+    dp, dv = dx * state.px + dy * state.py, dx * vx + dy * vy
+    scale = 1 / math.sqrt(norm2)
+    return Approach(
+        (pv * dv - vv * dp) / norm2 * math.sqrt(p2),
+        (dx * nx + dy * ny) * scale,
+        state.z + (p2 * dv - pv * dp) / norm2,
+        nx * scale,
+        ny * scale,
+        nz * scale,
+    )
+
+
+@helper
+def layer_at(radius: float, z: float, half_length: float) -> int:
+    """Return the layer that holds a point; out of range if none does."""
+    depth = radius - _FLARE * (z / half_length) ** 2 - 28.5
+    small = 2.0 * _SMALL_LAYERS
+    return math.floor(depth / 2 if depth < small else _SMALL_LAYERS + (depth - small) / 3)
+
+
+@helper
+def nearest_wire(chamber: Wires, layer: int, x: float, y: float, z: float) -> int:
+    own = chamber.layers[layer]
+    across = own["stereo"] * z
+    azimuth = math.atan2(y * own["radius"] - x * across, x * own["radius"] + y * across)
+    return (
+        own["first_wire"] + math.floor(azimuth / math.tau * own["n_wires"] + 0.5) % own["n_wires"]
+    )
+
+
+@helper
+def fine_relation(chamber: Wires, wire: int, near: Approach, side: float) -> int:
+    """Choose among the 232 relations, for a track on the ``side`` (±1) of the normal."""
+    own = chamber.wires[wire]
+    layer = chamber.layers[own["layer"]]
+    x, y = wire_point(chamber, wire, near.z)
+    angle = math.atan2(side * (near.nx * y - near.ny * x), -side * (near.nx * x + near.ny * y))
+    step = math.floor(angle / math.tau * _ANGLE_BINS) % _ANGLE_BINS
+    first = N_RELATIONS // 2 * (own["layer"] >= _SMALL_LAYERS)
+    if not _FIRST_DEFORMED <= step < _FIRST_DEFORMED + _DEFORMED:
+        return first + (step if step < _FIRST_DEFORMED else step - _DEFORMED)
+    # The field wires above belong to the next layer, whose stereo angle is the opposite.
+    slide = own["azimuth"] + 2 * layer["stereo"] * near.z / layer["radius"]
+    shape = math.floor(slide / math.tau * (layer["n_wires"] + 6) * _SHAPES) % _SHAPES
+    return first + _ANGLE_BINS - _DEFORMED + (step - _FIRST_DEFORMED) * _SHAPES + shape
+
+
+@helper
+def raw_relation(layer: int) -> int:
+    return N_RELATIONS + (layer >= _SMALL_LAYERS)
+
+
+@helper
+def time_of(chamber: Wires, relation: int, distance: float) -> float:
+    table = chamber.relations
+    x = 2 * min(distance / table[relation, 0], 1.0) - 1
+    later, last = 0.0, 0.0
+    for order in range(5, 0, -1):  # Clenshaw's recurrence
+        later, last = table[relation, 3 + order] + 2 * x * later - last, later
+    return table[relation, 3] + x * later - last
+
+
+@helper
+def distance_of(chamber: Wires, relation: int, time: float) -> float:
+    """Invert a relation; beyond its ends it continues straight, so it can be negative."""
+    table = chamber.relations
+    position = (time - table[relation, 1]) / (table[relation, 2] - table[relation, 1])
+    position *= _TABLE_POINTS - 1
+    index = min(int(position), _TABLE_POINTS - 2) if position > 0 else 0
+    low, high = table[relation, 9 + index], table[relation, 10 + index]
+    return low + (position - index) * (high - low)
+
+
+@helper
+def drift_error(chamber: Wires, layer: int, distance: float) -> float:
+    """Ionisation statistics spoil the resolution near the wire, and diffusion far from it."""
+    depth = 2 * abs(distance) / chamber.layers[layer]["height"]
+    return chamber.resolution * math.sqrt(0.6 + 0.5 * depth**2 + 2 / (1 + 5 * depth) ** 2)
+
+
+@helper
+def signal_delay(chamber: Wires, layer: int, z: float) -> float:
+    """Layers are read out at alternate end plates."""
+    own = chamber.layers[layer]
+    return (own["half_length"] - (z if own["stereo"] > 0 else -z)) / chamber.signal_speed

@@ -1,0 +1,50 @@
+"""The detector's outline, along the beam and from above."""
+
+from typing import Any
+
+import numpy as np
+
+from kloepy.detector import calorimeter, chamber
+
+_FILL = {"facecolor": "#e9edf2", "edgecolor": "#aab4c0", "linewidth": 0.6, "zorder": 0}
+_LINE = {"color": "#aab4c0", "linewidth": 0.8, "zorder": 0}
+_THICKNESS = 23.0
+
+
+def along_beam(axes: Any) -> None:
+    geometry = calorimeter.nominal()
+    inner, slope = geometry.barrel_face, np.tan(np.pi / 24)
+    outer = inner + _THICKNESS
+    module = np.array([inner, outer, outer, inner]) * (1 + 1j * slope * np.array([-1, -1, 1, 1]))
+    for turn in np.exp(2j * np.pi * np.arange(24) / 24):
+        axes.fill(
+            (module * turn).real + geometry.axis_x, (module * turn).imag + geometry.axis_y, **_FILL
+        )
+    circle = np.exp(1j * np.linspace(0, 2 * np.pi, 200))
+    for radius in 10, chamber.INNER_RADIUS, chamber.OUTER_RADIUS:
+        axes.plot(radius * circle.real, radius * circle.imag, **_LINE)
+    axes.set(xlabel="x [cm]", ylabel="y [cm]")
+
+
+def from_above(axes: Any) -> None:
+    geometry = calorimeter.nominal()
+    radius = np.linspace(chamber.INNER_RADIUS, chamber.OUTER_RADIUS, 30)
+    plate = chamber._plate_z(radius)
+    for side in -1, 1:
+        _box(axes, (-215, 215), side * (geometry.barrel_face + np.array([0, _THICKNESS])))
+        for end in -1, 1:
+            _box(
+                axes,
+                end * (geometry.endcap_face + np.array([0, _THICKNESS])),
+                (side * 26, side * 194),
+            )
+        z, x = (
+            np.concatenate([plate, -plate[::-1], plate[:1]]),
+            np.r_[radius, radius[::-1], radius[0]],
+        )
+        axes.plot(z, side * x, **_LINE)
+    axes.set(xlabel="z [cm]", ylabel="x [cm]")
+
+
+def _box(axes: Any, across: Any, up: Any) -> None:
+    axes.fill(np.repeat(across, 2), np.r_[up, up[::-1]], **_FILL)

@@ -1,0 +1,29 @@
+"""A fast Monte Carlo: generators, transport, detector response, trigger and background."""
+
+from kloepy.simulation._background import extract_background
+from kloepy.simulation._config import (
+    BackgroundConfig,
+    GeneratorConfig,
+    GunConfig,
+    ResponseConfig,
+    SimulationConfig,
+)
+from kloepy.simulation._processes import PROCESSES, cross_section
+from kloepy.simulation._record import Fate, VertexKind
+from kloepy.simulation._simulate import generate, simulate, simulate_chunks
+
+__all__ = [
+    "PROCESSES",
+    "BackgroundConfig",
+    "Fate",
+    "GeneratorConfig",
+    "GunConfig",
+    "ResponseConfig",
+    "SimulationConfig",
+    "VertexKind",
+    "cross_section",
+    "extract_background",
+    "generate",
+    "simulate",
+    "simulate_chunks",
+]

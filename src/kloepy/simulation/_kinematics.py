@@ -1,0 +1,95 @@
+"""Four-vectors and directions inside kernels."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kloepy._jit import helper
+from kloepy.simulation._random import between, uniform
+
+Direction = tuple[float, float, float]
+
+
+class P4(NamedTuple):
+    px: float
+    py: float
+    pz: float
+    e: float
+
+
+@helper
+def along(direction: Direction, momentum: float, mass: float) -> P4:
+    x, y, z = direction
+    return P4(x * momentum, y * momentum, z * momentum, math.sqrt(momentum**2 + mass**2))
+
+
+@helper
+def on_shell(row: Any) -> P4:
+    """Return the four-momentum of a record with px, py, pz and mass."""
+    energy2 = row["px"] ** 2 + row["py"] ** 2 + row["pz"] ** 2 + row["mass"] ** 2
+    return P4(row["px"], row["py"], row["pz"], math.sqrt(energy2))
+
+
+@helper
+def put(row: Any, p: P4) -> None:
+    row["px"], row["py"], row["pz"] = p.px, p.py, p.pz
+
+
+@helper
+def size(p: P4) -> float:
+    return math.sqrt(p.px**2 + p.py**2 + p.pz**2)
+
+
+@helper
+def direction_of(p: P4) -> Direction:
+    length = size(p)
+    return (p.px / length, p.py / length, p.pz / length) if length > 0 else (0.0, 0.0, 1.0)
+
+
+@helper
+def boost(p: P4, frame: P4, mass: float) -> P4:
+    """Take ``p`` from the rest frame of a body of this mass to where it moves as ``frame``."""
+    dot = p.px * frame.px + p.py * frame.py + p.pz * frame.pz
+    shift = (dot / (frame.e + mass) + p.e) / mass
+    energy = (p.e * frame.e + dot) / mass
+    return P4(p.px + shift * frame.px, p.py + shift * frame.py, p.pz + shift * frame.pz, energy)
+
+
+@helper
+def breakup_momentum(mass: float, first: float, second: float) -> float:
+    product = (mass**2 - (first + second) ** 2) * (mass**2 - (first - second) ** 2)
+    return math.sqrt(max(product, 0.0)) / (2 * mass)
+
+
+@helper
+def rotate_to(axis: Direction, x: float, y: float, z: float) -> Direction:
+    """Rotate a vector so that +z goes to the unit vector ``axis``."""
+    sign = math.copysign(1.0, axis[2])
+    a = -1 / (sign + axis[2])
+    b = axis[0] * axis[1] * a
+    return (
+        x * (1 + sign * axis[0] ** 2 * a) + y * b + z * axis[0],
+        x * sign * b + y * (sign + axis[1] ** 2 * a) + z * axis[1],
+        -x * sign * axis[0] - y * axis[1] + z * axis[2],
+    )
+
+
+@helper
+def at_polar_angle(rng: np.ndarray, cosine: float) -> Direction:
+    sine, azimuth = math.sqrt(max(1 - cosine**2, 0.0)), math.tau * uniform(rng)
+    return sine * math.cos(azimuth), sine * math.sin(azimuth), cosine
+
+
+@helper
+def isotropic(rng: np.ndarray) -> Direction:
+    return at_polar_angle(rng, between(rng, -1.0, 1.0))
+
+
+@helper
+def polar_cosine(rng: np.ndarray, alpha: float) -> float:
+    """Draw from 1 + α cos²θ."""
+    while True:
+        cosine = between(rng, -1.0, 1.0)
+        if uniform(rng) * max(1.0, 1 + alpha) < 1 + alpha * cosine**2:
+            return cosine

@@ -1,0 +1,53 @@
+"""What the groups of figures share: size, seed, samples, and simulated events."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import awkward as ak
+
+from kloepy.chain import reconstruct
+from kloepy.errors import FileError
+from kloepy.simulation import simulate
+from kloepy.validation._samples import Samples
+
+_Folder = str | os.PathLike[str] | None
+
+
+class Study:
+    def __init__(self, scale: float, seed: int, samples: _Folder, plots: _Folder) -> None:
+        self.scale, self.seed = scale, seed
+        self.samples = Samples(samples) if samples else None
+        self.plots = Path(plots) if plots else None
+        self._events: dict[Any, ak.Array] = {}
+
+    def size(self, usual: int) -> int:
+        """Scale a number of events."""
+        return max(round(usual * self.scale), 50)
+
+    def simulated(self, process: str, usual: int = 4000, decays: tuple[str, ...] = ()) -> ak.Array:
+        """Return events with the default background, simulated and reconstructed once."""
+        key = process, usual, decays
+        if key not in self._events:
+            config = {"generator": {"decays": decays}}
+            raw = simulate(process, self.size(usual), seed=self.seed, config=config)
+            self._events[key] = reconstruct(raw)
+        return self._events[key]
+
+    @contextmanager
+    def panels(self, name: str, count: int) -> Iterator[Any]:
+        """Yield a row of axes, and save it as ``name`` in the folder of plots."""
+        from matplotlib.figure import Figure
+
+        assert self.plots
+        figure = Figure(figsize=(4.2 * count, 3.4), layout="constrained")
+        yield figure.subplots(1, count)
+        try:
+            self.plots.mkdir(parents=True, exist_ok=True)
+            figure.savefig(self.plots / f"{name}.png", dpi=90, metadata={"Software": None})
+        except OSError as error:
+            raise FileError(
+                f"{self.plots}: cannot be written ({error.strerror}). Choose another."
+            ) from None

@@ -1,0 +1,265 @@
+"""Generated distributions against formulas that are written out here."""
+
+import awkward as ak
+import numpy as np
+import pytest
+from particle import Particle
+from scipy import stats
+
+import kloepy
+from kloepy import simulation
+from kloepy.events._flat import Table
+from kloepy.simulation import VertexKind, generate
+from support import M_K, M_K0, M_MU, M_PI, M_PI0, C
+
+LIKELY = 1e-3
+QUIET = {"initial_radiation": False, "final_radiation": False}
+AT_REST = {"beam": {"px": 0, "energy_spread": 0}}
+
+
+def run(process, n, *decays, stable=("pi+", "pi-", "mu+", "mu-"), beam=AT_REST, **options):
+    config = {"generator": {"decays": decays, **QUIET, **options}}
+    return generate(process, n, seed=7, conditions=beam, config=config, stable=stable)
+
+
+def p4(particles):
+    return particles.p4(particles.mass)
+
+
+def products(events, pdg):
+    """The four-momenta of each event's first such particle's daughters, in its rest frame."""
+    parent = events.Particle[events.Particle.pdg == pdg][:, 0]
+    at_rest = p4(parent.daughters).boostCM_of_p4(p4(parent))
+    return [at_rest[:, i] for i in range(ak.min(ak.num(at_rest)))]
+
+
+def follows(values, density, low, high):
+    x = np.linspace(low, high, 4001)
+    cdf = np.r_[0, np.cumsum(density((x[1:] + x[:-1]) / 2))]
+    return stats.kstest(np.asarray(values), lambda v: np.interp(v, x, cdf / cdf[-1])).pvalue
+
+
+def dalitz_test(first, second, mass, masses, weight):
+    """Compare two energies with a weighted flat sample of the Dalitz plot."""
+    e1, e2 = (
+        np.random.default_rng(0).uniform(masses[:2], [mass / 2 + masses[2]] * 2, (4_000_000, 2)).T
+    )
+    e3 = mass - e1 - e2
+    p1, p2, p3 = (np.sqrt(np.maximum(e**2 - m**2, 0)) for e, m in zip((e1, e2, e3), masses))
+    inside = (e3 > masses[2]) & (np.abs(p1 - p2) < p3) & (p3 < p1 + p2)
+    e1, e2, e3 = e1[inside], e2[inside], e3[inside]
+    edges = [np.linspace(e.min(), e.max(), 7) for e in (e1, e2)]
+    expected = np.histogram2d(e1, e2, edges, weights=weight(e1, e2, e3))[0]
+    seen = np.histogram2d(np.asarray(first.E), np.asarray(second.E), edges)[0]
+    used = expected / expected.sum() * seen.sum() > 10
+    return stats.chisquare(
+        seen[used], expected[used] / expected[used].sum() * seen[used].sum()
+    ).pvalue
+
+
+@pytest.mark.parametrize("process", simulation.PROCESSES[:10])
+@pytest.mark.parametrize("make", [lambda *a, **k: generate(*a, **k, stable=()), kloepy.simulate])
+def test_four_momentum_and_charge_are_conserved(process, make):
+    events = make(process, 1000, seed=3)
+    particles, vertices = Table(events.Particle, "Particle"), Table(events.ParticleVertex, "V")
+    vertex, momentum = particles.follow("vertex", vertices), particles.stack("px py pz")
+    codes = {int(code): Particle.from_pdgid(code).charge for code in np.unique(particles["pdg"])}
+    charge = np.vectorize((codes | {0: 0}).get)
+    energy = np.hypot(np.linalg.norm(momentum, axis=1), particles["mass"])
+    leaving = [
+        np.bincount(vertex, column) for column in (*momentum.T, energy, charge(particles["pdg"]))
+    ]
+    entering = [*vertices.stack("px py pz energy").T, charge(vertices["pdg"])]
+    exact = vertices["kind"] <= VertexKind.DECAY
+    np.testing.assert_allclose(np.array(leaving)[:, exact], np.array(entering)[:, exact], atol=2e-3)
+    collision = events.ParticleVertex[:, 0]
+    assert ak.max(np.hypot(collision.px + 16, np.hypot(collision.py, collision.pz))) < 1e-3
+    assert ak.max(abs(collision.energy - 1019.5)) < 2.5  # spread, and photons below 1 MeV
+
+
+def test_beam_spread_and_spot():
+    spot = {"beam": {"x": 0.3, "size_x": 0.2, "size_z": 3}}
+    vertex = run("gammagamma", 5000, beam=spot).ParticleVertex[:, 0]
+    for values, centre, width in (
+        (vertex.x, 0.3, 0.2),
+        (vertex.z, 0, 3),
+        (vertex.energy, 1019.586, 0.288),
+    ):
+        assert stats.kstest(np.asarray(values), stats.norm(centre, width).cdf).pvalue > LIKELY
+
+
+@pytest.mark.parametrize(
+    ("process", "pdg", "fractions"),
+    [
+        (
+            "phi",
+            333,
+            {(-321, 321): 0.501, (130, 310): 0.336, (-211, 111, 211): 0.147, (22, 221): 0.0131},
+        ),
+        ("ksl", 310, {(-211, 211): 0.692, (111, 111): 0.3069}),
+        ("ksl", 130, {(111, 111, 111): 0.1952, (-211, -11, 12): 0.2028, (-211, 211): 0.00197}),
+        ("kpm", -321, {(-14, 13): 0.6356, (-211, 111): 0.2067, (-211, -211, 211): 0.0558}),
+        ("etagamma", 221, {(22, 22): 0.3936, (111, 111, 111): 0.3256, (-211, 22, 211): 0.0428}),
+        ("rhopi", 111, {(22, 22): 0.9882, (-11, 11, 22): 0.0117}),
+    ],
+)
+def test_branching_fractions(process, pdg, fractions):
+    particles = run(process, 30_000).Particle
+    modes = list(map(tuple, ak.sort(particles[particles.pdg == pdg][:, 0].daughters.pdg).to_list()))
+    for mode, fraction in fractions.items():
+        assert stats.binomtest(modes.count(mode), len(modes), fraction).pvalue > LIKELY, mode
+
+
+@pytest.mark.parametrize(
+    ("process", "pdg", "lifetime"),
+    [
+        ("ksl", 310, 0.08954),
+        ("ksl", 130, 51.16),
+        ("kpm", 321, 12.38),
+        ("rhopi", 211, 26.03),
+        ("mumu", 13, 2197),
+    ],
+)
+def test_lifetimes(process, pdg, lifetime):
+    events = run(process, 10_000, stable=())
+    parent = events.Particle[events.Particle.pdg == pdg][:, 0]
+    flight = parent.daughters[:, 0].origin.position - parent.origin.position
+    proper = flight.mag * parent.mass / parent.momentum.p / C
+    assert stats.kstest(np.asarray(proper), stats.expon(scale=lifetime).cdf).pvalue > LIKELY
+
+
+@pytest.mark.parametrize(
+    ("process", "pdg", "density", "limit"),
+    [
+        ("ksl", 310, lambda c: 1 - c**2, 1),
+        ("kpm", 321, lambda c: 1 - c**2, 1),
+        ("etagamma", 221, lambda c: 1 + c**2, 1),
+        ("omegapi0", 223, lambda c: 1 + c**2, 1),
+        ("bhabha", 11, lambda c: ((3 + c**2) / (1 - c)) ** 2, np.cos(np.radians(20))),
+        ("gammagamma", 22, lambda c: (1 + c**2) / (1 - c**2), np.cos(np.radians(20))),
+        ("mumu", 13, lambda c: 1 + c**2 + 0.043 * (1 - c**2), np.cos(np.radians(20))),
+        ("pipigamma", 211, lambda c: 1 - c**2, np.cos(np.radians(20))),
+    ],
+)
+def test_polar_angles(process, pdg, density, limit):
+    particles = run(process, 10_000, min_photon_energy=0).Particle
+    assert (
+        follows(particles[particles.pdg == pdg][:, 0].momentum.costheta, density, -limit, limit)
+        > LIKELY
+    )
+
+
+@pytest.mark.parametrize(
+    ("decay", "pdg", "mass", "masses", "slopes"),
+    [
+        ("K_L -> pi+ pi- pi0", 130, M_K0, (M_PI, M_PI, M_PI0), (0.678, 0.076, 0.0099)),
+        ("K+ -> pi+ pi+ pi-", 321, M_K, (M_PI, M_PI, M_PI), (-0.2113, 0.0185, -0.0046)),
+    ],
+)
+def test_three_pion_slopes(decay, pdg, mass, masses, slopes):
+    def weight(*energies):
+        s = [mass**2 + m**2 - 2 * mass * e for m, e in zip(masses, energies)]
+        u, v = (s[2] - sum(s) / 3) / M_PI**2, (s[0] - s[1]) / M_PI**2
+        return 1 + slopes[0] * u + slopes[1] * u**2 + slopes[2] * v**2
+
+    first, second, _ = products(run("ksl" if pdg == 130 else "kpm", 10_000, decay), pdg)
+    assert dalitz_test(first, second, mass, masses, weight) > LIKELY
+    assert dalitz_test(first, second, mass, masses, lambda e, *_: e * 0 + 1) < 1e-6
+
+
+def test_semileptonic_matrix_element():
+    def weight(pion, muon, neutrino):
+        """Contract the current f+ (P + p) + f- (P - p) with the lepton tensor."""
+        t = M_K0**2 + M_PI**2 - 2 * M_K0 * pion
+        plus = 1 + 0.0282 * t / M_PI**2
+        minus = (1 + 0.0138 * t / M_PI**2 - plus) * (M_K0**2 - M_PI**2) / t
+        a, b, leptons = 2 * plus, minus - plus, (t - M_MU**2) / 2  # the current is a P + b q
+        with_muon, with_neutrino = (
+            a * M_K0 * muon + b * (M_MU**2 + leptons),
+            a * M_K0 * neutrino + b * leptons,
+        )
+        squared = (a * M_K0) ** 2 + 2 * a * b * M_K0 * (muon + neutrino) + b**2 * t
+        return 2 * with_muon * with_neutrino - leptons * squared
+
+    pion, muon, _ = products(run("ksl", 20_000, "K_L -> pi- mu+ nu_mu"), 130)
+    assert dalitz_test(pion, muon, M_K0, (M_PI, M_MU, 0), weight) > LIKELY
+
+
+def test_rho_pi_with_its_direct_term():
+    masses, total = (M_PI, M_PI, M_PI0), 1019.46
+
+    def weight(*energies, direct=0.78 * np.exp(2.47j), rho=1):
+        amplitude = direct
+        for i, energy in enumerate(energies):
+            q2, (a, b) = total**2 + masses[i] ** 2 - 2 * total * energy, np.delete(masses, i)
+            p = [np.sqrt((s - (a + b) ** 2) * (s - (a - b) ** 2) / s) for s in (q2, 776.1**2)]
+            width = 145.6 * (p[0] / p[1]) ** 3 * 776.1**2 / q2
+            amplitude = amplitude + rho * 776.1**2 / (q2 - 776.1**2 + 1j * np.sqrt(q2) * width)
+        p2 = [e**2 - m**2 for e, m in zip(energies, masses)]
+        return (4 * p2[0] * p2[1] - (p2[2] - p2[0] - p2[1]) ** 2) * np.abs(amplitude) ** 2
+
+    pions = products(run("rhopi", 30_000), 333)
+    assert dalitz_test(*pions[:2], total, masses, weight) > LIKELY
+    normal = pions[0].to_Vector3D().cross(pions[1].to_Vector3D())
+    assert follows(normal.costheta, lambda c: 1 - c**2, -1, 1) > LIKELY
+    energies = [np.asarray(pion.E) for pion in pions]
+    # KLOE measured the direct term's weight as 8.5e-3.
+    assert np.mean(weight(*energies, rho=0) / weight(*energies)) == pytest.approx(8.5e-3, rel=0.1)
+
+
+def test_muon_decay_gives_the_michel_spectrum():
+    positron = products(run("mumu", 10_000, stable=()), -13)[1]
+    assert follows(positron.E / 52.83, lambda x: x**2 * (3 - 2 * x), 0, 1) > LIKELY
+
+
+def test_two_kaons_never_decay_alike_at_one_time():
+    events = run("ksl", 30_000, "K_S -> pi+ pi-", "K_L -> pi+ pi-", max_kaon_time=3.0)
+    ends = events.ParticleVertex[:, 2:4]
+    apart = np.abs(np.diff(ak.to_numpy(ends.t))[:, 0]) * 2 * M_K0 / 1019.46
+    short, long = 1 / 0.08954, 1 / 51.16
+
+    def rate(dt):
+        return (
+            np.exp(-long * dt)
+            + np.exp(-short * dt)
+            - 2 * np.exp(-(short + long) * dt / 2) * np.cos(5.289 * dt)
+        )
+
+    assert follows(apart[apart < 2], rate, 0, 2) > LIKELY
+    assert np.sum(apart < 0.01) < 0.02 * np.sum(np.abs(apart - 1) < 0.005)
+
+
+def test_line_shape_and_radiation():
+    def phi(sqrt_s, process="phi", **options):
+        beam = {"beam": {"sqrt_s": sqrt_s, "energy_spread": 0}}
+        return simulation.cross_section(process, conditions=beam, config={"generator": options})
+
+    assert phi(1019.46, **QUIET) == pytest.approx(
+        12 * np.pi * 2.963e-4 * 3.894e11 / 1019.46**2, rel=0.01
+    )
+    assert phi(1019.46 - 4.249 / 2, **QUIET) / phi(1019.46, **QUIET) == pytest.approx(0.5, abs=0.03)
+    assert phi(1030) > 1.3 * phi(1030, **QUIET)  # radiative return
+    assert phi(1000, "rhopi") / phi(1000) > 2 * phi(1020, "rhopi") / phi(1020)
+    masses = run(
+        "phi", 3000, beam={"beam": {"sqrt_s": 1030}}, initial_radiation=True
+    ).Particle.mass[:, 0]
+    assert 0.2 < ak.mean(abs(masses - 1019.5) < 4) < 0.6
+
+
+def test_lowest_order_bhabha_cross_section():
+    config = {"generator": {**QUIET, "min_polar_angle": np.radians(55)}}
+    found = simulation.cross_section("bhabha", conditions=AT_REST, config=config)
+    c = np.linspace(-1, 1, 10_001) * np.cos(np.radians(55))
+    expected = np.trapezoid(
+        np.pi / 137.036**2 * 3.894e11 / 1019.46**2 / 2 * ((3 + c**2) / (1 - c)) ** 2, c
+    )
+    assert found == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("meson", "pdg"), [("eta'", 331), ("pi0", 111), ("f0", 9010221), ("a0", 9000111)]
+)
+def test_forced_radiative_decays(meson, pdg):
+    particles = run("phi", 5000, f"phi -> {meson} gamma").Particle
+    assert ak.all(particles.pdg[:, 1] == pdg)
+    assert follows(particles[:, 2].momentum.costheta, lambda c: 1 + c**2, -1, 1) > LIKELY

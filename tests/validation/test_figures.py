@@ -1,0 +1,21 @@
+import numpy as np
+import pytest
+
+from kloepy import validation
+from kloepy.validation._statistics import peak
+
+NEED_SAMPLES = {"stored", "showers"}
+
+
+@pytest.mark.parametrize("group", validation.GROUPS)
+def test_figures_are_within_tolerance(group, request, tmp_path):
+    samples = request.getfixturevalue("samples") if group in NEED_SAMPLES else None
+    ((_, figures),) = validation.validate([group], samples=samples, plots=tmp_path)
+    assert figures
+    assert [figure for figure in figures if not figure.passed] == []
+
+
+def test_peak_ignores_tails():
+    random = np.random.default_rng(1)
+    found = peak(np.r_[random.normal(3, 2, 50_000), random.uniform(-200, 200, 5000), np.nan])
+    assert (found.centre, found.width) == pytest.approx((3, 2), abs=0.04)
