@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench docs
+.PHONY: demo test lint bench docs figures
 
 demo: .venv/ready
 	if [ -n "$$FILE" ]; then $(BIN)/kloepy process "$$FILE" -o demo; else $(BIN)/kloepy demo; fi
@@ -20,6 +20,9 @@ bench: .venv/ready
 
 docs: .venv/ready
 	$(BIN)/python docs/generate.py
+
+figures: .venv/ready
+	$(BIN)/python docs/figures.py
 
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv

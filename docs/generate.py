@@ -81,6 +81,8 @@ def settings_page():
         *_sections(kloepy.Config),
         "## `kloepy.Conditions`\n",
         *_sections(kloepy.Conditions),
+        "## `kloepy.SimulationConfig`\n",
+        *_sections(kloepy.SimulationConfig),
     ]
 
 

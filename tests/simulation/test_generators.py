@@ -63,8 +63,10 @@ def test_four_momentum_and_charge_are_conserved(process, make):
     events = make(process, 1000, seed=3)
     particles, vertices = Table(events.Particle, "Particle"), Table(events.ParticleVertex, "V")
     vertex, momentum = particles.follow("vertex", vertices), particles.stack("px py pz")
-    codes = {int(code): Particle.from_pdgid(code).charge for code in np.unique(particles["pdg"])}
-    charge = np.vectorize((codes | {0: 0}).get)
+    codes = {
+        int(code): float(Particle.from_pdgid(code).charge) for code in np.unique(particles["pdg"])
+    }
+    charge = np.vectorize((codes | {0: 0.0}).get)
     energy = np.hypot(np.linalg.norm(momentum, axis=1), particles["mass"])
     leaving = [
         np.bincount(vertex, column) for column in (*momentum.T, energy, charge(particles["pdg"]))
@@ -188,8 +190,8 @@ def test_semileptonic_matrix_element():
 def test_rho_pi_with_its_direct_term():
     masses, total = (M_PI, M_PI, M_PI0), 1019.46
 
-    def weight(*energies, direct=0.78 * np.exp(2.47j), rho=1):
-        amplitude = direct
+    def weight(*energies, rho=1):
+        amplitude = 0.78 * np.exp(2.47j)
         for i, energy in enumerate(energies):
             q2, (a, b) = total**2 + masses[i] ** 2 - 2 * total * energy, np.delete(masses, i)
             p = [np.sqrt((s - (a + b) ** 2) * (s - (a - b) ** 2) / s) for s in (q2, 776.1**2)]
@@ -203,8 +205,8 @@ def test_rho_pi_with_its_direct_term():
     normal = pions[0].to_Vector3D().cross(pions[1].to_Vector3D())
     assert follows(normal.costheta, lambda c: 1 - c**2, -1, 1) > LIKELY
     energies = [np.asarray(pion.E) for pion in pions]
-    # KLOE measured the direct term's weight as 8.5e-3.
-    assert np.mean(weight(*energies, rho=0) / weight(*energies)) == pytest.approx(8.5e-3, rel=0.1)
+    ratio = np.sqrt(np.mean(weight(*energies, rho=0) / weight(*energies)))
+    assert ratio == pytest.approx(0.091, abs=0.012)  # the Particle Data Group's average and error
 
 
 def test_muon_decay_gives_the_michel_spectrum():

@@ -182,9 +182,13 @@ def test_background_blocks_later_hits_and_leaves_the_truth():
 
 
 def inserted(library, n, tmp_path, reuse=1):
-    path = str(kloepy.write(tmp_path / "library.root", library))
-    config = {"gun": {"particle": "nu_e"}, "background": {"library": path, "reuse": reuse}}
-    return reconstruct(simulate("gun", n, seed=1, config=config, first_event=0), "cells")
+    library = kloepy.read(kloepy.write(tmp_path / "library.root", library))
+    config = {"gun": {"particle": "nu_e"}, "background": {"reuse": reuse}}
+    never = {"trigger": {"level1_wires": 999}}  # a late start would put hits out of range
+    events = simulate(
+        "gun", n, seed=1, config=config, conditions=never, background=library, first_event=0
+    )
+    return reconstruct(events, "cells")
 
 
 def test_library_from_gammagamma_events(tmp_path):

@@ -26,6 +26,9 @@ def simulate(
     decay: Annotated[
         list[str] | None, typer.Option(metavar="'A -> B C'", help="Force a decay. Repeatable.")
     ] = None,
+    background: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A library from extract_background.")
+    ] = None,
     first_event: Annotated[int, typer.Option(min=0, help="Number of the first event.")] = 1,
     workers: options.Workers = 1,
     chunk_size: Annotated[int, typer.Option(min=1, help="Events held by each worker.")] = 2000,
@@ -46,6 +49,7 @@ def simulate(
         seed=seed,
         conditions=conditions,
         config=dataclasses.replace(settings, generator=generator),
+        background=io.read(background) if background else None,
         first_event=first_event,
         workers=workers,
         chunk_size=chunk_size,

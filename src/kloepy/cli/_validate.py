@@ -33,7 +33,7 @@ def validate(
         failed += sum(not figure.passed for figure in figures)
         if figures:
             print_table(
-                (name, "measured", "required", "reference", ""), map(_row, figures), "<<<<<"
+                (name, "measured", "required", "reference", ""), map(figure_row, figures), "<<<<<"
             )
         else:
             say(f"{name}: skipped, since it needs the real samples (--samples).")
@@ -43,12 +43,13 @@ def validate(
         raise typer.Exit(1)
 
 
-def _row(figure: "Figure") -> tuple[str, ...]:
+def figure_row(figure: "Figure") -> tuple[str, ...]:
     low, high = math.isfinite(figure.low), math.isfinite(figure.high)
     required = f"{figure.low:.4g} to {figure.high:.4g}" if low and high else ""
     required = required or (f"≥ {figure.low:g}" if low else f"≤ {figure.high:g}" if high else "")
     verdict = "" if not required else "ok" if figure.passed else "FAILED"
-    return figure.name, f"{_with_error(figure)} {figure.unit}", required, figure.reference, verdict
+    measured = "no entries" if math.isnan(figure.value) else f"{_with_error(figure)} {figure.unit}"
+    return figure.name, measured, required, figure.reference, verdict
 
 
 def _with_error(figure: "Figure") -> str:

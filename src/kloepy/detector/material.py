@@ -36,6 +36,10 @@ CHAMBER_GAS = Medium(4.3e-4, 90000.0, 0.553, 46e-6)
 """90% helium and 10% isobutane; the radiation length includes the wires."""
 
 
+QUADRUPOLE_Z, QUADRUPOLE_RADII = 46.0, (4.4, 18.0)
+"""Where the magnets and their calorimeters begin in |z|, and the radii that they fill; cm."""
+
+
 class Wall(NamedTuple):
     """A thin shell around the interaction point; lengths in cm."""
 

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from kloepy.detector import calorimeter, chamber, helix
 from kloepy.detector.conditions import Conditions
+from kloepy.detector.material import QUADRUPOLE_RADII, QUADRUPOLE_Z
 from kloepy.errors import UsageError
 from kloepy.events import has
 from kloepy.events._build import dotted
@@ -162,6 +163,9 @@ def _clipped(points: np.ndarray, end: np.ndarray | None) -> np.ndarray:
     geometry = calorimeter.nominal()
     inside = (np.hypot(*points.T[:2]) < geometry.barrel_face + 5) & (
         np.abs(points[:, 2]) < geometry.endcap_face + 5
+    )
+    inside &= (np.abs(points[:, 2]) < QUADRUPOLE_Z) | (
+        np.hypot(*points.T[:2]) > QUADRUPOLE_RADII[1]
     )
     entered = int(inside.argmax())  # a cosmic ray starts outside
     return points[: entered + int(np.append(inside[entered:], False).argmin()) + 1]

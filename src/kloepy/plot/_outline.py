@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from kloepy.detector import calorimeter, chamber
+from kloepy.detector.material import QUADRUPOLE_RADII, QUADRUPOLE_Z
 
 _FILL = {"facecolor": "#e9edf2", "edgecolor": "#aab4c0", "linewidth": 0.6, "zorder": 0}
 _LINE = {"color": "#aab4c0", "linewidth": 0.8, "zorder": 0}
@@ -33,6 +34,7 @@ def from_above(axes: Any) -> None:
     for side in -1, 1:
         _box(axes, (-215, 215), side * (geometry.barrel_face + np.array([0, _THICKNESS])))
         for end in -1, 1:
+            _box(axes, (end * QUADRUPOLE_Z, end * 200), side * np.array(QUADRUPOLE_RADII))
             _box(
                 axes,
                 end * (geometry.endcap_face + np.array([0, _THICKNESS])),

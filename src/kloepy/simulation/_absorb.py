@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from kloepy._jit import helper
-from kloepy.detector.material import Medium, stopping_power
+from kloepy.detector.material import QUADRUPOLE_RADII, QUADRUPOLE_Z, Medium, stopping_power
 from kloepy.simulation._cells import Cells, deposit, locate
 from kloepy.simulation._flight import ionise, is_at_rest
 from kloepy.simulation._kinematics import along, isotropic, on_shell, put
@@ -30,7 +30,6 @@ QCAL_HIT = record("energy t", "side sector")
 _LEAD_AND_FIBRES = Medium(5.0, 1.5, 0.42, 600e-6)
 _MINIMUM = min(stopping_power(_LEAD_AND_FIBRES, p, 105.66) for p in range(200, 600, 10))
 _VISIBLE_PER_CM = 38.0 / 4.44  # MeV, of a minimum-ionising particle, on the scale of showers
-_QUADRUPOLE_Z, _QUADRUPOLE_RADIUS, _PIPE_RADIUS = 46.0, 18.0, 4.4
 _KAON_RELEASE = 260.0  # MeV seen on average when a nucleus absorbs a kaon
 
 
@@ -87,7 +86,7 @@ def _break_nucleus(event: Event, cells: Cells, now: Any, mean: float) -> None:
 def gap_to_quadrupoles(now: Any) -> float:
     """Return a distance that is safe to go; negative inside the magnets and their calorimeters."""
     rho = math.sqrt(now["x"] ** 2 + now["y"] ** 2)
-    return max(_QUADRUPOLE_Z - abs(now["z"]), rho - _QUADRUPOLE_RADIUS, _PIPE_RADIUS - rho)
+    return max(QUADRUPOLE_Z - abs(now["z"]), rho - QUADRUPOLE_RADII[1], QUADRUPOLE_RADII[0] - rho)
 
 
 @helper

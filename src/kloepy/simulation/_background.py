@@ -26,7 +26,7 @@ def extract_background(
 ) -> ak.Array:
     """Return a library of accidental hits, with times in ns after the event start.
 
-    Write it with ``kloepy.write``, and name the file in ``BackgroundConfig.library``.
+    Give it to ``simulate`` as ``background``; ``kloepy.write`` keeps it for later.
 
     Args:
         events: Reconstructed events with ``Cell``, ``Cluster`` and ``t0``.
@@ -127,6 +127,16 @@ def _wires(digits: Table, t0: np.ndarray, conditions: Conditions) -> ak.Array:
     return make_collection("WireDigit", digits.counts, columns)
 
 
+def checked_library(library: ak.Array) -> ak.Array:
+    if (
+        not isinstance(library, ak.Array)
+        or not len(library)
+        or "background" not in provenance(library)
+    ):
+        raise UsageError("The background is not a library. Make one with extract_background.")
+    return library
+
+
 def from_library(library: ak.Array, entries: np.ndarray) -> tuple[Rows, Rows]:
     """Return the cell signals and wire hits of these entries, one for each event."""
     chosen = library[entries % len(library)]
@@ -140,5 +150,5 @@ def from_library(library: ak.Array, entries: np.ndarray) -> tuple[Rows, Rows]:
     wires = Table(chosen["WireDigit"], "WireDigit")
     hits = np.full(len(wires), -1, HIT)
     hits["wire"] = chamber.nominal().wire_index(wires["layer"], wires["wire"])
-    hits["t"], hits["charge"] = wires["tdc"], wires["adc"] if "adc" in wires else 0
+    hits["t"], hits["charge"] = wires["tdc"], wires["adc"] if has(library, "WireDigit.adc") else 0
     return Rows(table.event, signals), Rows(wires.event, hits)

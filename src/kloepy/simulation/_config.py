@@ -54,12 +54,12 @@ class ResponseConfig(Settings):
     )
     shower_scale: float = setting(1.007, "", "makes up for leakage", _RESOLUTION, within=(0.1, 10))
     radiation_length: float = setting(1.3, "cm", "sets the depth of showers", TUNED, above=0)
-    core_radius: float = setting(0.75, "cm", "sets their width", TUNED, above=0)
+    core_radius: float = setting(0.65, "cm", "sets their width", TUNED, above=0)
     light_yield: float = setting(0.7, "1/MeV", "photoelectrons per side", PAPER, above=0)
     photon_jitter: float = setting(1.9, "ns", "time error of one photoelectron", _RESOLUTION)
     shower_jitter: float = setting(0.05, "ns", "calibration error of a cluster's time", PAPER)
     position_jitter: float = setting(0.7, "cm", "along the fibres, at 1 GeV", _RESOLUTION)
-    time_threshold: float = setting(3.5, "MeV", "least signal that stops a TDC", TUNED)
+    time_threshold: float = setting(4.15, "MeV", "least signal that stops a TDC", TUNED)
     crack_depth: float = setting(0.15, "", "light lost at a barrel module's edge", within=(0, 1))
     pion_path: float = setting(25.0, "cm", "between nuclear interactions", _GEANFI, above=0)
     pion_visible: float = setting(0.4, "", "mean share seen of the energy", _GEANFI, within=(0, 1))
@@ -71,7 +71,6 @@ class BackgroundConfig(Settings):
     """Accidental hits that are laid over every event."""
 
     enabled: bool = setting(True, "", "whether there are any")
-    library: str = setting("", "", "file from extract_background; empty for parametrised")
     reuse: int = setting(1, "", "consecutive events that share a library entry", above=0)
     photons: float = setting(1.5, "", "soft photons per event, if parametrised", within=(0, 50))
     wires: float = setting(30.0, "", "noise hits per event, if parametrised", within=(0, 5000))

@@ -6,23 +6,21 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import awkward as ak
 import numpy as np
 
-import kloepy
 from kloepy._text import check_name
 from kloepy.detector.conditions import Beam, Conditions, Timing
 from kloepy.errors import FileError, UsageError
-from kloepy.events import COLLECTIONS, make_events
+from kloepy.events import COLLECTIONS, make_events, provenance, update
 from kloepy.events._build import with_provenance
 from kloepy.events._flat import make_collection, offsets_of
 from kloepy.simulation import _hepmc, _sources
-from kloepy.simulation._background import from_library
+from kloepy.simulation._background import checked_library, from_library
 from kloepy.simulation._collisions import place_external
 from kloepy.simulation._config import SimulationConfig
 from kloepy.simulation._digitize import digitize
@@ -52,6 +50,7 @@ def simulate(
     seed: int,
     conditions: Any = None,
     config: Any = None,
+    background: ak.Array | None = None,
     first_event: int = 1,
     workers: int = 1,
 ) -> ak.Array:
@@ -65,10 +64,16 @@ def simulate(
         seed: A whole number, 0 or more.
         conditions: A ``Conditions``, a dict like it, or the path of a TOML file.
         config: A ``SimulationConfig``, a dict like it, or the path of a TOML file.
+        background: A library from ``extract_background``; by default it is parametrised.
         first_event: The number of the first event.
         workers: Threads.
     """
-    options = {"conditions": conditions, "config": config, "first_event": first_event}
+    options = {
+        "conditions": conditions,
+        "config": config,
+        "background": background,
+        "first_event": first_event,
+    }
     return _joined(simulate_chunks(process, n, seed=seed, workers=workers, **options))
 
 
@@ -79,6 +84,7 @@ def simulate_chunks(
     seed: int,
     conditions: Any = None,
     config: Any = None,
+    background: ak.Array | None = None,
     first_event: int = 1,
     workers: int = 1,
     chunk_size: int = _CHUNK,
@@ -86,9 +92,9 @@ def simulate_chunks(
     """Yield the events of ``simulate`` in order, ``chunk_size`` at a time."""
     _check_counts(workers=(workers, 1), chunk_size=(chunk_size, 1))
     job = _Job.of(process, n, seed, conditions, config, first_event)
-    path = job.config.background.library if job.config.background.enabled else ""
-    detect = partial(job.detect, _read_library(path) if path else None)
-    return _in_order(detect, job.batches(chunk_size), workers)
+    if background is not None and job.config.background.enabled:
+        job = replace(job, library=checked_library(background))
+    return _in_order(job.detect, job.batches(chunk_size), workers)
 
 
 def generate(
@@ -120,6 +126,7 @@ class _Job:
     conditions: Conditions
     config: SimulationConfig
     first_event: int
+    library: ak.Array | None = None
 
     @classmethod
     def of(
@@ -186,18 +193,18 @@ class _Job:
         }
         return make_events(fields, provenance=self._provenance()), done
 
-    def detect(self, library: ak.Array | None, numbers: np.ndarray, first: Primaries) -> ak.Array:
+    def detect(self, numbers: np.ndarray, first: Primaries) -> ak.Array:
         world = make_world(
             decays_for(self.process, self.config.generator), self.conditions, self.config
         )
         events, done = self.events(numbers, first, world)
         background, signals, hits = self.config.background, [done.signals], [done.hits]
         noise = background.wires * background.enabled
-        if library is not None:
-            from_cells, from_wires = from_library(library, numbers // background.reuse)
+        if self.library is not None:
+            from_cells, from_wires = from_library(self.library, numbers // background.reuse)
             signals.append(from_cells)
             hits.append(from_wires)
-            noise *= "WireDigit" not in library.fields
+            noise *= "WireDigit" not in self.library.fields
         elif background.enabled:
             signals.append(self._soft_photons(numbers, world))
         hot = self.conditions.chamber.hot
@@ -207,7 +214,7 @@ class _Job:
             states, merge_signals(signals), merge_hits(hits), done.qcal, self.conditions
         )
         made["Timing"] = _constant("Timing", self.conditions.timing or Timing(), len(numbers))
-        return kloepy.events.update(events, made)
+        return update(events, made)
 
     def _soft_photons(self, numbers: np.ndarray, world: World) -> Rows:
         mean = self.config.background.photons
@@ -222,21 +229,18 @@ class _Job:
         return signals
 
     def _provenance(self) -> dict[str, Any]:
-        files = [
-            str(Path(path).absolute())
-            for path in (self.path, self.config.background.library)
-            if path
-        ]
+        files = [str(Path(self.path).absolute())] if self.path else []
+        library = [] if self.library is None else provenance(self.library).get("inputs", [])
         settings = {"conditions": self.conditions.to_dict(), "config": self.config.to_dict()}
-        simulation = json.loads(json.dumps({"process": self.process, **settings}))
-        return {"seed": self.seed, "inputs": files, "origins": files, "simulation": simulation}
-
-
-def _read_library(path: str) -> ak.Array:
-    library = kloepy.read(path)
-    if not len(library) or "background" not in kloepy.provenance(library):
-        raise FileError(f"{path}: not a background library. Make one with extract_background.")
-    return library
+        simulation = json.loads(
+            json.dumps({"process": self.process, "library": library, **settings})
+        )
+        return {
+            "seed": self.seed,
+            "inputs": files + library,
+            "origins": files,
+            "simulation": simulation,
+        }
 
 
 def _constant(name: str, settings: Beam | Timing, size: int) -> ak.Array:
@@ -271,5 +275,5 @@ def _joined(chunks: Iterable[ak.Array]) -> ak.Array:
     return (
         parts[0]
         if len(parts) == 1
-        else with_provenance(ak.concatenate(parts), **kloepy.provenance(parts[0]))
+        else with_provenance(ak.concatenate(parts), **provenance(parts[0]))
     )

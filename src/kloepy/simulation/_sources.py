@@ -1,4 +1,4 @@
-"""Kernels for particles that do not come from a collision. Each fills a row of ``out`` per event."""
+"""The kernel for particles that do not come from a collision."""
 
 import math
 from typing import Any, NamedTuple

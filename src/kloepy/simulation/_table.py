@@ -75,7 +75,8 @@ def _build(
     built_in = files("kloepy.simulation").joinpath("decays.toml").read_text(encoding="utf-8")
     table = _parse(built_in, "decays.toml") | _parse(text, path)
     chosen = _forced(table, forced)
-    species, rows = properties().copy(), []
+    species = properties().copy()
+    rows: list[np.ndarray] = []
     for parent, modes in table.items():
         kept = chosen.get(parent, modes)
         total = sum(mode.fraction for _, mode in kept)

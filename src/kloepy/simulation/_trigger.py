@@ -39,7 +39,7 @@ def sectors() -> np.ndarray:
     """Return each cell's two sectors, and whether it is in the outer plane."""
     geometry = calorimeter.nominal()
     part, module, column, plane = calorimeter.split_address(geometry.address)  # type: ignore[arg-type]
-    half = (12 * (module - 1) + column - 1) // 6
+    half: Any = (12 * (module - 1) + column - 1) // 6
     barrel = np.stack([half, (half - 1) % 48])
     half = ((geometry.centre[:, 0] + 194) / 388 * 21).astype(int)
     endcap = np.stack([half, half - 1]).clip(0, 19) + np.where(part == 1, _EDGES[1], _EDGES[2])
@@ -56,7 +56,10 @@ def decide(
     trigger: Trigger,
     out: np.ndarray,
 ) -> None:
-    """Fill ``out``. ``offsets`` has a row for the signals and one for the sorted wire times."""
+    """Fill ``out``. ``offsets`` has a row for the signals and one for the sorted wire times.
+
+    A trigger by accidentals before the collision would start another event, so it is ignored.
+    """
     rng, fired = np.empty(1, np.uint64), np.empty((3, _EDGES[3]))
     for i in range(len(keys)):
         rng[0], result = keys[i], out[i]
@@ -127,7 +130,7 @@ def _arrival(signal: Any) -> float:
 def _second_sector(fired: np.ndarray) -> float:
     first = np.inf
     for time in fired:
-        if time < first:
+        if 0 < time < first:
             barrel, west, east = _multiplicities(fired, time, _GATE)
             first = time if barrel + west + east > 1 else first
     return first
@@ -161,7 +164,7 @@ def _count(fired: np.ndarray, part: int, until: float, gate: float) -> int:
 @helper
 def _time_of_count(times: np.ndarray, count: int, window: float) -> float:
     for i in range(count - 1, len(times)):
-        if times[i] - times[i - count + 1] < window:
+        if times[i] > 0 and times[i] - times[i - count + 1] < window:
             return times[i]
     return np.inf
 
