@@ -48,6 +48,7 @@ _PACKAGES = (
     "chain",
     "classify",
     "constants",
+    "dc",
     "detector",
     "emc",
     "errors",

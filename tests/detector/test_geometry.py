@@ -50,7 +50,9 @@ def test_stopping_power_matches_the_tables():
 
 def test_walls_slow_charged_kaons_as_published():
     momentum, mass = 127.0, 493.677
-    layers = [(w.medium, w.thickness) for w in material.Material().walls()] + [(material.AIR, 15)]
+    layers = [(w.medium, w.thickness) for w in material.Material(inner_tracker=0).walls()] + [
+        (material.AIR, 15)
+    ]
     for medium, thickness in layers:
         loss = material.stopping_power(medium, momentum, mass) * thickness / 0.85  # mean sin θ
         momentum = np.sqrt((np.hypot(momentum, mass) - loss) ** 2 - mass**2)

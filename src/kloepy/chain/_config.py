@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from kloepy._settings import Settings
 from kloepy.classify import ClassifyConfig
+from kloepy.dc import TrackConfig, VertexConfig
 from kloepy.emc import ClusterConfig, StartTimeConfig
 from kloepy.matching import AssociationConfig
 
@@ -14,5 +15,7 @@ class Config(Settings):
 
     clusters: ClusterConfig = ClusterConfig()
     t0: StartTimeConfig = StartTimeConfig()
+    tracks: TrackConfig = TrackConfig()
+    vertices: VertexConfig = VertexConfig()
     association: AssociationConfig = AssociationConfig()
     classify: ClassifyConfig = ClassifyConfig()

@@ -6,7 +6,7 @@ from typing import Any
 import awkward as ak
 import numpy as np
 
-from kloepy import emc
+from kloepy import dc, emc
 from kloepy.analysis import true_particles
 from kloepy.chain._config import Config
 from kloepy.chain._stage import Stage
@@ -20,6 +20,7 @@ from kloepy.matching import associate
 
 _Made = dict[str, Any]
 
+_HIT_FIT = ("track", "side", "relation", "path", "residual")
 _CHAIN_LINKS = (*dotted("Vertex", "x y z"), *dotted("VertexTrack", "vertex track charge px py pz"))
 
 
@@ -62,6 +63,32 @@ def _subtracted(events: ak.Array, clusters: Table) -> np.ndarray:
     return np.round(np.bincount(event, weight * lag[used], size) / total, 3)
 
 
+def _hits(events: ak.Array, conditions: Conditions, config: Config) -> _Made:
+    t0 = (
+        events.t0 if has(events, "t0") else per_event(events, "Timing", Timing().to_dict())["delay"]
+    )
+    return {"Hit": dc.make_hits(events.WireDigit, t0, conditions.chamber)}
+
+
+def _tracks(events: ak.Array, conditions: Conditions, config: Config) -> _Made:
+    found = dc.find_tracks(
+        events.Hit, run=_run(events, conditions), config=config.tracks, conditions=conditions
+    )
+    fitted = {f"Hit.{name}": found.hits[name] for name in (*_HIT_FIT, "distance")}
+    return {"Track": found.tracks, "tracking_status": found.status, **fitted}
+
+
+def _vertices(events: ak.Array, conditions: Conditions, config: Config) -> _Made:
+    found = dc.find_vertices(
+        events.Track, run=_run(events, conditions), config=config.vertices, conditions=conditions
+    )
+    return dict(zip(("Vertex", "VertexTrack"), found, strict=True))
+
+
+def _run(events: ak.Array, conditions: Conditions) -> Any:
+    return events.run if has(events, "run") else conditions.run
+
+
 def _association(events: ak.Array, conditions: Conditions, config: Config) -> _Made:
     linked = all(has(events, name) for name in (*_CHAIN_LINKS, *dotted("Track", "x y z")))
     chains = (events.Vertex, events.VertexTrack) if linked else ()
@@ -96,6 +123,20 @@ STAGES: tuple[Stage, ...] = (
         makes=["t0", "Timing.correction"],
         uses=dotted("Timing", "delay period"),
         updates=["Cluster.t"],
+    ),
+    Stage("hits", _hits, dotted("WireDigit", "layer wire tdc"), ["Hit"], uses=["t0"]),
+    Stage(
+        "tracks",
+        _tracks,
+        needs=dotted("Hit", "layer wire t"),
+        makes=["Track", "tracking_status", *(f"Hit.{name}" for name in _HIT_FIT)],
+        updates=["Hit.distance"],
+    ),
+    Stage(
+        "vertices",
+        _vertices,
+        needs=dotted("Track", "charge x y z px py pz x_last y_last z_last px_last py_last pz_last"),
+        makes=["Vertex", "VertexTrack"],
     ),
     Stage(
         "association",

@@ -7,19 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kloepy._jit import helper
+from kloepy._records import record
 from kloepy.detector import chamber, drift
-from kloepy.detector.chamber import _FLARE, _SMALL_LAYERS, N_LAYERS, N_WIRES
+from kloepy.detector.chamber import _FLARE, _SMALL_LAYERS, N_LAYERS, N_WIRES, _plate_z
 from kloepy.detector.conditions import ChamberConstants
 from kloepy.detector.drift import _ANGLE_BINS, _DEFORMED, _FIRST_DEFORMED, _SHAPES, N_RELATIONS
 from kloepy.detector.helix import _State
+from kloepy.detector.material import CHAMBER_GAS, stopping_power
 
 _TABLE_POINTS = 256
-_LAYER = np.dtype(
-    [(name, "f8") for name in ("radius", "height", "stereo", "half_length")]
-    + [("n_wires", "i8"), ("first_wire", "i8")],
-    align=True,
-)
-_WIRE = np.dtype([("cos", "f8"), ("sin", "f8"), ("azimuth", "f8"), ("layer", "i8")], align=True)
+_MINIMUM_IONISING = min(stopping_power(CHAMBER_GAS, p, 139.57) for p in range(300, 800, 10))
+_LAYER = record("radius height stereo half_length", "n_wires first_wire")
+_WIRE = record("cos sin azimuth", "layer")
 
 
 class Wires(NamedTuple):
@@ -119,6 +118,29 @@ def nearest_wire(chamber: Wires, layer: int, x: float, y: float, z: float) -> in
     return (
         own["first_wire"] + math.floor(azimuth / math.tau * own["n_wires"] + 0.5) % own["n_wires"]
     )
+
+
+@helper
+def cell_at(wires: Wires, state: _State) -> int:
+    """Return the wire whose cell holds a point, or -1."""
+    rho = math.sqrt(state.x**2 + state.y**2)
+    half_length = _plate_z(rho)
+    layer = layer_at(rho, state.z, half_length)
+    if not (0 <= layer < N_LAYERS and abs(state.z) < half_length):
+        return -1
+    return nearest_wire(wires, layer, state.x, state.y, state.z)
+
+
+@helper
+def cell_path(chamber: Wires, layer: int, cot: float) -> float:
+    """Return the length over which a cell collects a track's ionisation."""
+    return chamber.layers[layer]["height"] * min(math.sqrt(1 + cot * cot), 5.0)
+
+
+@helper
+def ionisation(momentum: float, mass: float) -> float:
+    """Return the mean energy loss in the gas, over its minimum."""
+    return stopping_power(CHAMBER_GAS, momentum, mass) / _MINIMUM_IONISING
 
 
 @helper

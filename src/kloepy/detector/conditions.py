@@ -1,7 +1,6 @@
 """What changes from run to run: beam, clock, field, material and calibration constants."""
 
 from dataclasses import dataclass, fields
-from typing import Self
 
 import numpy as np
 
@@ -127,8 +126,3 @@ class Conditions(Settings):
     calorimeter: CalorimeterConstants = CalorimeterConstants()
     chamber: ChamberConstants = ChamberConstants()
     trigger: TriggerThresholds = TriggerThresholds()
-
-    @classmethod
-    def kloe2(cls) -> Self:
-        """Return nominal conditions with the material of KLOE-2's inner tracker."""
-        return cls(material=Material(inner_tracker=0.55))

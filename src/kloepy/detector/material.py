@@ -48,6 +48,7 @@ class Wall(NamedTuple):
     radius: float
     thickness: float
     medium: Medium
+    first_run: int = 0
 
 
 @dataclass(frozen=True)
@@ -55,9 +56,8 @@ class Material(Settings):
     """Thicknesses of the walls between the beam and the chamber's gas."""
 
     beam_pipe: float = setting(0.05, "cm", "Al-Be sphere at 10 cm", "RNC", within=(0, 5))
-    inner_tracker: float = setting(
-        0.0, "cm", "carbon equivalent at 17 cm; see Conditions.kloe2", TUNED, within=(0, 5)
-    )
+    inner_tracker: float = setting(0.55, "cm", "KLOE-2's, as carbon at 17 cm", TUNED, within=(0, 5))
+    inner_tracker_run: int = setting(50_000, "", "runs from this one on have the inner tracker")
     wall_carbon: float = setting(0.075, "cm", "inner wall at 25 cm", "DC", within=(0, 5))
     wall_aluminium: float = setting(0.02, "cm", "both faces of that wall", "DC", within=(0, 5))
 
@@ -65,7 +65,14 @@ class Material(Settings):
         """Return the walls from the inside out."""
         walls = [
             Wall("beam pipe", True, 10.0, self.beam_pipe, ALBEMET),
-            Wall("inner tracker", False, 17.0, self.inner_tracker, CARBON_FIBRE),
+            Wall(
+                "inner tracker",
+                False,
+                17.0,
+                self.inner_tracker,
+                CARBON_FIBRE,
+                self.inner_tracker_run,
+            ),
             Wall("inner wall", False, 25.0, self.wall_carbon, CARBON_FIBRE),
             Wall("inner wall's coating", False, 25.1, self.wall_aluminium, ALUMINIUM),
         ]

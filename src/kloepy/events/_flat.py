@@ -39,6 +39,10 @@ class Table:
             )
         return numbers(self._rows[column])
 
+    def get(self, column: str, default: float) -> np.ndarray:
+        """Return a column, or else ``default`` for every row."""
+        return self[column] if column in self else np.full(len(self), default)
+
     def stack(self, columns: str) -> np.ndarray:
         """Return the space-separated columns side by side, as float64."""
         return np.stack([self[name] for name in columns.split()], axis=1, dtype=np.float64)

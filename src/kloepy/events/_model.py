@@ -1,5 +1,7 @@
 """Every column, declared once. Reader, writer, schema, DSTs and the docs derive from this."""
 
+from itertools import combinations_with_replacement
+
 from kloepy.events._columns import Collection, Column, collection, flags, integers, link, reals
 
 SCALARS: dict[str, Column] = {
@@ -11,6 +13,7 @@ SCALARS: dict[str, Column] = {
         *flags(is_mc="the event is simulated"),
         *reals("true_t0", "ns", "the simulated event-start time", truth=True),
         *integers("process", "position of the process in simulation.PROCESSES", truth=True),
+        *integers("tracking_status", "how the search for tracks ended: a dc.Status"),
         *flags(stored_filter="the input ntuple's background filter passed the event"),
     ]
 }
@@ -27,6 +30,20 @@ STREAMS: tuple[str, ...] = tuple(column.name for column in _STREAM_FLAGS)
 _ADDRESS = integers("address", "100000 part + 1000 module + 10 column + plane, each from 1")
 _WIRE = integers("layer", "layer, from 0") + integers("wire", "wire in its layer, from 0")
 _TRUE_PARTICLE = link("particle", "Particle", "the particle that contributed most", truth=True)
+
+TRACK_PARAMETERS = ("d", "phi", "k", "z", "cot")
+_COVARIANCE = (
+    "covariance at the first hit of d (cm, to the left of the track), azimuth, "
+    "k = charge / p_T (1/MeV), z (cm) and cot θ"
+)
+
+
+def _covariance(prefix: str) -> str:
+    pairs = combinations_with_replacement(TRACK_PARAMETERS, 2)
+    return " ".join(f"{prefix}_{first}_{second}" for first, second in pairs)
+
+
+TRACK_COVARIANCE = {"first": _covariance("cov"), "last": _covariance("cov_last")}
 
 _RUN = [
     collection(
@@ -133,7 +150,13 @@ _CHAMBER = [
         "Hit",
         "Calibrated drift-chamber hits.",
         _WIRE,
-        reals("distance", "cm", "drift distance"),
+        reals("t", "ns", "time after the event start, without the wire's offset"),
+        reals("charge", "cm", "ionisation, as the path of a minimum-ionising track"),
+        reals("distance", "cm", "drift distance, by the fine relation if it is on a track"),
+        integers("side", "+1 if the track passes the wire on its right, -1 on its left, else 0"),
+        integers("relation", "which space-time relation the fit used, or -1"),
+        reals("path", "cm", "transverse path from the track's first hit"),
+        reals("residual", "cm", "drift distance less that of the track fitted without this hit"),
         link("track", "Track", "the track that holds it"),
         _TRUE_PARTICLE,
         dst=False,
@@ -146,14 +169,15 @@ _CHAMBER = [
         reals("x y z", "cm", "position of the first hit"),
         reals("px_last py_last pz_last", "MeV", "momentum at the last hit"),
         reals("x_last y_last z_last", "cm", "position of the last hit"),
-        reals("cov_d_d", "cm²", "variance of the transverse offset d at the first hit"),
-        reals("cov_phi_phi", "rad²", "variance of the azimuth of the momentum"),
-        reals("cov_k_k", "1/MeV²", "variance of k = charge / p_T"),
-        reals("cov_z_z", "cm²", "variance of z"),
-        reals("cov_cot_cot", "", "variance of cot θ"),
+        reals(TRACK_COVARIANCE["first"], "", _COVARIANCE),
+        reals(TRACK_COVARIANCE["last"], "", "the same at the last hit"),
         reals("chi2", "", "χ² of the fit"),
         integers("n_hits", "hits in the fit"),
         reals("length", "cm", "path from the first hit to the last"),
+        reals("t", "ns", "fitted time at the first hit, after t0 as it was then"),
+        reals("mass", "MeV", "the mass that the fit assumed"),
+        reals("dedx", "", "truncated mean ionisation, over its minimum"),
+        integers("status", "0, or 1 if the last fit failed and the values are from before it"),
         _TRUE_PARTICLE,
     ),
     collection(
@@ -170,6 +194,9 @@ _CHAMBER = [
         link("track", "Track", "the track"),
         integers("charge", "charge, +1 or -1"),
         reals("px py pz", "MeV", "momentum at the vertex"),
+        reals(
+            "cov_phi_phi cov_phi_k cov_phi_cot cov_k_k cov_k_cot cov_cot_cot", "", "as for Track"
+        ),
         reals("length", "cm", "path from the vertex to the track's nearer end"),
     ),
     collection(

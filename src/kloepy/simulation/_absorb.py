@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from kloepy._jit import helper
+from kloepy._records import record
 from kloepy.detector.material import QUADRUPOLE_RADII, QUADRUPOLE_Z, Medium, stopping_power
 from kloepy.simulation._cells import Cells, deposit, locate
 from kloepy.simulation._flight import ionise, is_at_rest
 from kloepy.simulation._kinematics import along, isotropic, on_shell, put
 from kloepy.simulation._random import between, exponential, gamma, landau_like, normal, uniform
-from kloepy.simulation._record import QCAL, Event, record
+from kloepy.simulation._record import QCAL, Event
 from kloepy.simulation._showers import electromagnetic, nuclear
 from kloepy.simulation._species import (
     ELECTRON,

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kloepy._jit import helper
+from kloepy._records import record
 from kloepy.detector import calorimeter
 from kloepy.detector.calorimeter import (
     _BARREL_PITCHES,
@@ -20,7 +21,7 @@ from kloepy.detector.calorimeter import (
 from kloepy.detector.conditions import CalorimeterConstants
 from kloepy.simulation._config import ResponseConfig
 from kloepy.simulation._random import normal, normal_pair, poisson
-from kloepy.simulation._record import CELLS, Event, record
+from kloepy.simulation._record import CELLS, Event
 
 SIGNAL = record("energy_a energy_b t_a t_b", "cell particle")
 LIGHT = record("energy_a energy_b t_a t_b weight share largest", "current particle")

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from kloepy._jit import helper
+from kloepy._records import record
 from kloepy.detector.helix import _State
 from kloepy.detector.material import Medium, scattering_angle, stopping_power
 from kloepy.simulation._kinematics import along, direction_of, on_shell, put, rotate_to, size
 from kloepy.simulation._random import normal_pair
-from kloepy.simulation._record import record
 
 FLIGHT = record("x y z t px py pz mass charge life", "index species")
 

@@ -6,28 +6,28 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kloepy._jit import helper
+from kloepy._records import record
 from kloepy.constants import C
 from kloepy.detector._wires import (
     Wires,
     approach,
+    cell_at,
+    cell_path,
     drift_error,
     fine_relation,
-    layer_at,
+    ionisation,
     make_wires,
-    nearest_wire,
     signal_delay,
     time_of,
 )
-from kloepy.detector.chamber import N_LAYERS, N_WIRES, _plate_z
+from kloepy.detector.chamber import N_WIRES
 from kloepy.detector.conditions import ChamberConstants
 from kloepy.detector.helix import _arc, _momentum, _State
-from kloepy.detector.material import CHAMBER_GAS, stopping_power
 from kloepy.simulation._random import landau_like, normal, uniform
-from kloepy.simulation._record import WIRES, Event, record
+from kloepy.simulation._record import WIRES, Event
 
 HIT = record("t charge", "wire particle")
 
-MINIMUM_IONISING = min(stopping_power(CHAMBER_GAS, p, 139.57) for p in range(300, 800, 10))
 _OVERLAP = 0.05  # cm by which steps overlap, so that no closest approach falls between two
 
 
@@ -43,17 +43,6 @@ def make_chamber(constants: ChamberConstants) -> Chamber:
     return Chamber(
         make_wires(constants), np.full(N_WIRES, -1), constants.efficiency, constants.gain
     )
-
-
-@helper
-def cell_at(wires: Wires, state: _State) -> int:
-    """Return the wire whose cell holds a point, or -1."""
-    rho = math.sqrt(state.x**2 + state.y**2)
-    half_length = _plate_z(rho)
-    layer = layer_at(rho, state.z, half_length)
-    if not (0 <= layer < N_LAYERS and abs(state.z) < half_length):
-        return -1
-    return nearest_wire(wires, layer, state.x, state.y, state.z)
 
 
 @helper
@@ -85,11 +74,8 @@ def sense(
     momentum = _momentum(there)
     t = now["t"] + (path - step) * math.hypot(momentum, now["mass"]) / (momentum * C)
     t += time_of(wires, relation, measured) + signal_delay(wires, layer, near.z)
-    length = (
-        wires.layers[layer]["height"] * momentum / max(math.hypot(there.px, there.py), momentum / 5)
-    )
-    ionisation = stopping_power(CHAMBER_GAS, momentum, now["mass"]) / MINIMUM_IONISING
-    charge = chamber.gain * length * ionisation * max(1 + 0.25 * landau_like(event.rng), 0.05)
+    charge = chamber.gain * cell_path(wires, layer, there.pz / math.hypot(there.px, there.py))
+    charge *= ionisation(momentum, now["mass"]) * max(1 + 0.25 * landau_like(event.rng), 0.05)
     _record(event, chamber, out, wire, t, charge, now["index"])
     _note_first(event.particles[now["index"]], there)
     return True

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kloepy._jit import helper
+from kloepy._records import record
 from kloepy.simulation._kinematics import P4, put
 
 
@@ -34,11 +35,6 @@ class _VertexKinds(NamedTuple):
 
 # Not enums, which awkward arrays cannot be compared with.
 Fate, VertexKind = _Fates(), _VertexKinds()
-
-
-def record(reals: str, integers: str = "") -> np.dtype:
-    fields = [(name, "f8") for name in reals.split()] + [(name, "i8") for name in integers.split()]
-    return np.dtype(fields, align=True)
 
 
 BODY = record("px py pz mass x y z t life", "species mode")

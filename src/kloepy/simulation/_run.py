@@ -5,6 +5,7 @@ from typing import NamedTuple
 import awkward as ak
 import numpy as np
 
+from kloepy.detector._walls import make_walls
 from kloepy.detector.conditions import Conditions
 from kloepy.events._flat import make_collection, offsets_of
 from kloepy.simulation._absorb import QCAL_HIT
@@ -16,7 +17,6 @@ from kloepy.simulation._record import BODY, FIRST_HIT, MAX_BODIES, PARTICLE, VER
 from kloepy.simulation._species import CODES
 from kloepy.simulation._table import Decays
 from kloepy.simulation._transport import LIMITS, Outputs, World, transport
-from kloepy.simulation._walls import make_walls
 
 _TYPES = (PARTICLE, VERTEX, SIGNAL, HIT, QCAL_HIT)
 _ROWS = 200_000  # of each output, per call of the kernel
@@ -47,10 +47,11 @@ def make_world(
     decays: Decays, conditions: Conditions, config: SimulationConfig, is_vacuum: bool = False
 ) -> World:
     """Gather the detector. It holds scratch space, so each thread needs its own."""
+    walls = make_walls(conditions.material)
     return World(
         decays,
         conditions.field._grid(),
-        make_walls(conditions.material),
+        walls[walls["first_run"] <= conditions.run],
         make_chamber(conditions.chamber),
         make_cells(conditions.calorimeter, config.response),
         np.zeros(MAX_BODIES, BODY),

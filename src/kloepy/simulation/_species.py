@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
+from kloepy._records import record
 from kloepy._text import check_name
-from kloepy.simulation._record import record
 
 _NEUTRAL = {
     "gamma": 22, "pi0": 111, "eta": 221, "eta'": 331, "rho0": 113, "omega": 223, "phi": 333,

@@ -7,16 +7,17 @@ import numpy as np
 
 from kloepy._jit import helper, kernel
 from kloepy.constants import C
+from kloepy.detector._walls import gas_at, survey
+from kloepy.detector._wires import cell_at
 from kloepy.detector.calorimeter import N_CELLS
 from kloepy.detector.chamber import INNER_RADIUS, N_WIRES
 from kloepy.detector.field import _field_at, _Grid
 from kloepy.detector.helix import _advance, _arc
-from kloepy.detector.material import AIR, CHAMBER_GAS
 from kloepy.simulation._absorb import absorb_in_quadrupole, gap_to_quadrupoles, interacts
 from kloepy.simulation._cells import Cells, read_out
 from kloepy.simulation._decay import decay
 from kloepy.simulation._flight import ionise, is_at_rest, state_of
-from kloepy.simulation._hits import Chamber, cell_at, sense
+from kloepy.simulation._hits import Chamber, sense
 from kloepy.simulation._kinematics import P4, on_shell, put, size
 from kloepy.simulation._random import exponential, uniform
 from kloepy.simulation._record import (
@@ -35,7 +36,7 @@ from kloepy.simulation._record import (
 )
 from kloepy.simulation._species import FIRST_NEUTRINO, GAMMA, K_MINUS, PI_MINUS
 from kloepy.simulation._table import Decays
-from kloepy.simulation._walls import cross, survey
+from kloepy.simulation._walls import cross
 
 LIMITS = (MAX_PARTICLES, MAX_PARTICLES, N_CELLS, N_WIRES, MAX_PARTICLES)
 """The most rows that one event can need in each of the ``Outputs``."""
@@ -161,7 +162,7 @@ def _fate(event: Event, world: World, now: Any, hits: np.ndarray, qcal: np.ndarr
 
 @helper
 def _fly(event: Event, world: World, now: Any, hits: np.ndarray, qcal: np.ndarray) -> int:
-    behind, clear = survey(world.walls, now)
+    behind, clear = survey(world.walls, now["x"], now["y"], now["z"])
     wire, sensed, unpaid = -1, -1, 0.0
     for _ in range(_MAX_STEPS):
         if is_at_rest(now):
@@ -182,7 +183,7 @@ def _fly(event: Event, world: World, now: Any, hits: np.ndarray, qcal: np.ndarra
                 ):
                     sensed = near
             unpaid = _pay_gas(event.rng, now, unpaid + step)
-        was_behind, (behind, clear) = behind, survey(world.walls, now)
+        was_behind, (behind, clear) = behind, survey(world.walls, now["x"], now["y"], now["z"])
         for i in range(len(world.walls) if behind != was_behind else 0):
             if (behind ^ was_behind) >> i & 1 and not is_at_rest(now):
                 fate = cross(event, world.decays.species, world.walls[i], now)
@@ -235,7 +236,7 @@ def _pay_gas(rng: np.ndarray, now: Any, path: float) -> float:
     """Apply the gas or air every few centimetres; return the path that is still owed."""
     if path < 2.9:
         return path
-    inside = now["x"] ** 2 + now["y"] ** 2 < INNER_RADIUS**2
-    if not inside or now["x"] ** 2 + now["y"] ** 2 + now["z"] ** 2 > 10.0**2:  # else in vacuum
-        ionise(rng, now, AIR if inside else CHAMBER_GAS, path, 0.0)
+    medium, filled = gas_at(now["x"], now["y"], now["z"])
+    if filled:
+        ionise(rng, now, medium, path, 0.0)
     return 0.0

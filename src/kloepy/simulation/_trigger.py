@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kloepy._jit import helper, kernel
+from kloepy._records import record
 from kloepy.detector import calorimeter
 from kloepy.simulation._random import normal, uniform
-from kloepy.simulation._record import record
 
 FLAGS = "accepted level1 level2 calorimeter chamber bhabha_veto cosmic_veto"
 DECISION = record("t0 jitter", FLAGS)

@@ -1,0 +1,53 @@
+"""Between the columns of ``Track`` and the records that kernels use."""
+
+import numpy as np
+
+from kloepy.constants import PION, mass
+from kloepy.dc._work import TRACK
+from kloepy.events._flat import Table
+from kloepy.events._model import TRACK_COVARIANCE
+
+_ENDS = {"first": "", "last": "_last"}
+_UPPER = np.triu_indices(5)
+# Variances for a file that has none: about those of a short track.
+_TYPICAL = np.diag([0.02**2, 2e-3**2, 5e-5**2, 0.2**2, 5e-3**2])[_UPPER]
+
+
+def columns_of_tracks(tracks: np.ndarray) -> dict[str, np.ndarray]:
+    columns = {name: tracks[name] for name in ("chi2", "mass", "dedx", "status")}
+    for end, suffix in _ENDS.items():
+        x, y, z, cos, sin, cot, k, _ = tracks[end].T
+        pt = 1 / np.maximum(np.abs(k), 1e-6)
+        values = {"x": x, "y": y, "z": z, "px": pt * cos, "py": pt * sin, "pz": pt * cot}
+        columns |= {name + suffix: column for name, column in values.items()}
+        columns[TRACK_COVARIANCE[end]] = tracks[f"cov_{end}"][:, *_UPPER]
+    *_, cot, k, t = tracks["first"].T
+    length = tracks["length"] * np.hypot(1, cot)
+    return {
+        **columns,
+        "charge": np.where(k < 0, -1, 1),
+        "t": t,
+        "n_hits": tracks["n"],
+        "length": length,
+    }
+
+
+def tracks_from_columns(table: Table) -> np.ndarray:
+    """An ntuple has variances at the first hit only; they then serve for the last too."""
+    tracks, known = np.zeros(len(table), TRACK), np.tile(_TYPICAL, (len(table), 1))
+    for end, suffix in _ENDS.items():
+        x, y, z, px, py, pz = (table[name + suffix] for name in ("x", "y", "z", "px", "py", "pz"))
+        with np.errstate(all="ignore"):
+            direction = np.stack([px, py, pz, table["charge"]]) / np.hypot(px, py)
+        tracks[end][:, :7] = np.column_stack([x, y, z, *direction])
+        for i, name in enumerate(TRACK_COVARIANCE[end].split()):
+            known[:, i] = table[name] if name in table else known[:, i]
+        tracks[f"cov_{end}"][:, *_UPPER] = tracks[f"cov_{end}"][:, *_UPPER[::-1]] = known
+    for name, default in ("chi2", np.nan), ("dedx", np.nan), ("mass", mass(PION)):
+        tracks[name] = table.get(name, default)
+    tracks["first"][:, 7] = table.get("t", 0.0)
+    chord = np.linalg.norm(tracks["last"][:, :2] - tracks["first"][:, :2], axis=1)
+    tracks["length"] = (
+        table["length"] / np.hypot(1, tracks["first"][:, 5]) if "length" in table else chord
+    )
+    return tracks
