@@ -1,4 +1,4 @@
-"""From a list of hits to finished tracks: direction of flight, mass, kinks and joins."""
+"""From a list of hits to finished tracks: direction of flight, mass and kinks."""
 
 import math
 from typing import Any
@@ -7,12 +7,7 @@ import numpy as np
 
 from kloepy._jit import helper
 from kloepy.dc._filter import (
-    COT,
-    PHI,
-    D,
-    K,
     Par,
-    Z,
     bending,
     copy,
     glide,
@@ -24,12 +19,10 @@ from kloepy.dc._filter import (
 )
 from kloepy.dc._fit import fit, refine
 from kloepy.dc._ionisation import likely_mass, truncated_mean
-from kloepy.dc._linear import invert, multiply
 from kloepy.dc._matter import Body, carry
-from kloepy.dc._work import MAX_TRACKS, Work
+from kloepy.dc._work import MAX_TRACKS, SPARE, Work
 from kloepy.detector.chamber import _plate_z
 
-_SPARE, _TRIAL = MAX_TRACKS, MAX_TRACKS + 1  # rows of the tracks for scratch
 _DECISIVE = 12.0  # a difference in the scores of the ends that no fit would overturn
 _NEAR_BEAM, _NEAR_BEAM_Z = 8.0, 20.0  # cm
 
@@ -40,12 +33,14 @@ def finish(work: Work, hits: np.ndarray, index: int) -> None:
     state = work.state[0]
     while index < state["n_tracks"]:
         track = work.tracks[index]
-        good = _orient(work, hits, track)
+        good = orient(work, hits, track)
         while good and track["kink"] > work.cuts.kink:
             _split(work, track)
-            good = _orient(work, hits, track)
-        if good and track["n"] >= work.cuts.min_hits and track["chi2"] < 4 * track["n"]:
-            _claim(work, hits, track, index)
+            good = orient(work, hits, track)
+        # Short, tightly curled pieces are scraps of soft electrons.
+        least = work.cuts.min_hits * (2 if abs(load(track["first"]).k) > 1 / 45 else 1)
+        if good and track["n"] >= least and track["chi2"] < 4 * track["n"]:
+            claim(work, hits, track, index)
         else:
             track["n"] = 0
         index += 1
@@ -73,13 +68,13 @@ def turn_round(work: Work, track: Any) -> None:
 
 
 @helper
-def _claim(work: Work, hits: np.ndarray, track: Any, owner: int) -> None:
+def claim(work: Work, hits: np.ndarray, track: Any, owner: int) -> None:
     for member in work.members[track["start"] : track["start"] + track["n"]]:
         hits[member["hit"]]["owner"] = owner
 
 
 @helper
-def _duplicate(work: Work, track: Any, row: int) -> Any:
+def duplicate(work: Work, track: Any, row: int) -> Any:
     """Copy a track, with its members placed after all that are in use."""
     work.tracks[row] = track
     twin = work.tracks[row]
@@ -90,7 +85,7 @@ def _duplicate(work: Work, track: Any, row: int) -> Any:
 
 
 @helper
-def _orient(work: Work, hits: np.ndarray, track: Any) -> bool:
+def orient(work: Work, hits: np.ndarray, track: Any) -> bool:
     """Fit in the direction that the ends, the times and the energy loss favour."""
     if track["n"] < 7:
         return False
@@ -103,7 +98,7 @@ def _orient(work: Work, hits: np.ndarray, track: Any) -> bool:
     if lead < 0:
         turn_round(work, track)
     if abs(lead) < _DECISIVE and fit(work, hits, track):
-        twin = _duplicate(work, track, _SPARE)
+        twin = duplicate(work, track, SPARE)
         turn_round(work, twin)
         if fit(work, hits, twin) and twin["chi2"] + abs(lead) < track["chi2"]:
             turn_round(work, track)
@@ -114,7 +109,7 @@ def _orient(work: Work, hits: np.ndarray, track: Any) -> bool:
 def _start_score(work: Work, par: Par) -> float:
     """Say, in units of χ², how natural it is for a particle to start at this end."""
     rho = math.hypot(par.x, par.y)
-    if rho < 45 and _comes_from_beam(work, par):
+    if rho < 45 and comes_from_beam(work, par):
         return 20.0
     if rho < 34:
         return 5.0
@@ -122,7 +117,7 @@ def _start_score(work: Work, par: Par) -> float:
 
 
 @helper
-def _comes_from_beam(work: Work, par: Par) -> bool:
+def comes_from_beam(work: Work, par: Par) -> bool:
     bend = bending(work.space.field, par)
     path = path_to(par, bend, 0.0, 0.0)
     nearest = glide(par, bend, path)
@@ -155,96 +150,3 @@ def _split(work: Work, track: Any) -> None:
     track["n"] = at
     body = Body(track["mass"], state["run"], 0.0)
     store(track["last"], carry(work.space, body, first, state["trial"], members[at - 1]["path"]))
-
-
-@helper
-def join_all(work: Work, hits: np.ndarray) -> None:
-    """Join tracks that continue one another, nearest first, also through the inner walls."""
-    state = work.state[0]
-    for reach in 40.0, 150.0, 700.0:
-        for a in range(state["n_tracks"]):
-            for b in range(state["n_tracks"]):
-                for turned in range(4):
-                    # Two tracks that are both turned round are a pair in the other order.
-                    wanted = a != b and turned < 3 and (turned == 0 or a < b)
-                    if wanted and work.tracks[a]["n"] and work.tracks[b]["n"]:
-                        _try_join(work, hits, a, b, turned, reach)
-
-
-@helper
-def _try_join(work: Work, hits: np.ndarray, a: int, b: int, turned: int, reach: float) -> None:
-    state, head, tail = work.state[0], work.tracks[a], work.tracks[b]
-    end = reverse(load(head["first"])) if turned & 1 else load(head["last"])
-    start = reverse(load(tail["last"])) if turned & 2 else load(tail["first"])
-    gap = _gap(work, end, start)
-    if not -15 < gap < reach or state["n_members"] + 2 * (head["n"] + tail["n"]) > len(
-        work.members
-    ):
-        return
-    joined = _duplicate(work, head, _TRIAL)
-    if turned & 1:
-        turn_round(work, joined)
-    state["n_members"] += head["n"]
-    second = _duplicate(work, tail, _SPARE)
-    if turned & 2:
-        turn_round(work, second)
-    state["n_members"] += tail["n"]
-    gap, chi2 = _mismatch(work, joined, second, gap)
-    if chi2 < work.cuts.join:
-        for member in work.members[second["start"] : second["start"] + second["n"]]:
-            member["path"] += gap + work.members[second["start"] - 1]["path"]
-        joined["n"] += second["n"]
-        store(joined["last"], load(second["last"]))
-        copy(joined["cov_last"], second["cov_last"])
-        limit = head["chi2"] + tail["chi2"] + 2 * work.cuts.join
-        if (
-            _orient(work, hits, joined)
-            and joined["kink"] < work.cuts.kink
-            and joined["chi2"] < limit
-        ):
-            _claim(work, hits, head, -1)
-            _claim(work, hits, tail, -1)
-            work.tracks[a], tail["n"] = joined, 0
-            _claim(work, hits, head, a)
-            return
-    state["n_members"] = joined["start"]
-
-
-@helper
-def _gap(work: Work, end: Par, start: Par) -> float:
-    """Return the path from one end to the other's start, or NaN if they do not line up."""
-    bend = bending(work.space.field, end)
-    path, turn = path_to(end, bend, start.x, start.y), math.tau / abs(bend * end.k)
-    path += turn * (path < -15)
-    there = glide(end, bend, path)
-    slack = 2 + 0.12 * abs(path)
-    lined_up = (
-        math.hypot(there.x - start.x, there.y - start.y) < slack
-        and abs(there.z - start.z) < 4 + slack
-    )
-    if not lined_up or there.cos * start.cos + there.sin * start.sin < 0.8:
-        return np.nan
-    # Two tracks that leave the collision back to back also lie on one helix.
-    return (
-        np.nan if _comes_from_beam(work, start) and _comes_from_beam(work, reverse(end)) else path
-    )
-
-
-@helper
-def _mismatch(work: Work, head: Any, tail: Any, gap: float) -> tuple[float, float]:
-    """Carry the first track to the second's start; return the exact gap and the χ² there."""
-    state, start = work.state[0], load(tail["first"])
-    cov, apart, body = state["cov"], state["delta"], Body(head["mass"], state["run"], 1.0)
-    copy(cov, head["cov_last"])
-    par = carry(work.space, body, load(head["last"]), cov, gap)
-    rest = path_to(par, bending(work.space.field, par), start.x, start.y)
-    par = carry(work.space, body, par, cov, rest)
-    apart[D] = (start.y - par.y) * par.cos - (start.x - par.x) * par.sin
-    apart[PHI] = math.atan2(
-        start.sin * par.cos - start.cos * par.sin, start.cos * par.cos + start.sin * par.sin
-    )
-    apart[K], apart[Z], apart[COT] = start.k - par.k, start.z - par.z, start.cot - par.cot
-    for i in range(5):
-        for j in range(5):
-            cov[i, j] += tail["cov_first"][i, j]
-    return gap + rest, multiply(cov, apart, state["vector"], 5) if invert(cov, 5) else np.inf

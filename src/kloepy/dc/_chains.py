@@ -33,6 +33,15 @@ def hits_in(work: Work, layer: int) -> range:
 
 
 @helper
+def crowding(work: Work, hits: np.ndarray, hit: int) -> int:
+    """Count the free hits within six wires in a hit's layer, itself included."""
+    count, wire = 0, hits[hit]["wire"]
+    for other in hits[max(hit - 6, 0) : hit + 7]:
+        count += other["owner"] < 0 and abs(other["wire"] - wire) <= 6
+    return count
+
+
+@helper
 def is_second(work: Work, hits: np.ndarray, first: int, second: int, layer: int) -> bool:
     """Tell whether a free hit can follow the first, of ``layer``, in the same view."""
     outer, inner = work.wires.layers[layer]["radius"], work.wires.layers[layer - 2]["radius"]

@@ -5,20 +5,23 @@ from typing import Any
 import numpy as np
 
 from kloepy._jit import helper, kernel
-from kloepy.dc._assemble import finish, join_all
-from kloepy.dc._chains import extend_view, hits_in, is_second, pair_views
+from kloepy.dc._assemble import finish
+from kloepy.dc._chains import crowding, extend_view, hits_in, is_second, pair_views
 from kloepy.dc._filter import Par, copy, reverse, reverse_errors, store
 from kloepy.dc._fit import refine
 from kloepy.dc._follow import Trail, follow, loosen
 from kloepy.dc._ionisation import likely_mass, truncated_mean
+from kloepy.dc._join import drop_later_turns, join_all
 from kloepy.dc._matter import Body
 from kloepy.dc._seeds import fit_sides, fit_wires, rank_sides
 from kloepy.dc._start_time import start_from_wires
 from kloepy.dc._work import MAX_TRACKS, SEED_HITS, Status, Work
 from kloepy.detector.chamber import N_LAYERS, N_WIRES
 
-# Hits in a seed, and the least score of a track. Long, clean tracks take their hits first.
-_PASSES = ((SEED_HITS, 60.0), (SEED_HITS, 24.0), (7, 18.0))
+# Hits in a seed, least score of a track, and most free hits near the seed's first. Long, clean
+# tracks take their hits first; tangles of many turns get the seeds that are left.
+_PASSES = ((SEED_HITS, 60, 3), (SEED_HITS, 24, 5), (7, 18, 5), (SEED_HITS, 40, 99), (7, 24, 99))
+_TRIES = 6  # seeds from one hit
 
 
 @kernel
@@ -40,12 +43,14 @@ def search(
             results[event, 1] = Status.TOO_MANY_HITS if len(hits) else Status.NO_HITS
             continue
         _begin(work, hits, runs[event])
-        for size, least in _PASSES:
+        for size, least, crowd in _PASSES:
             for first in range(len(hits) - 1, -1, -1):  # from the outside, where tracks are apart
-                if hits[first]["owner"] < 0 and _has_room(work, len(hits)):
+                free = hits[first]["owner"] < 0 and _has_room(work, len(hits))
+                if free and crowding(work, hits, first) <= crowd:
                     _seed_from(work, hits, chain, first, size, least)
         results[event, 1] = Status.DONE if _has_room(work, len(hits)) else Status.CUT_SHORT
         join_all(work, hits)
+        drop_later_turns(work)
         for hit in hits:
             work.slot[hit["wire"]], hit["owner"] = -1, -1
         for track in work.tracks[: state["n_tracks"]]:
@@ -119,6 +124,7 @@ def _seed_from(
     if layer < size - 1:
         return
     track, score = work.tracks[state["n_tracks"]], 0.0
+    limit = state["seeds"] + _TRIES
     chain[0], track["start"], track["n"] = first, state["n_members"], 0
     for second in hits_in(work, layer - 2):
         chain[2] = second
@@ -129,8 +135,10 @@ def _seed_from(
             continue
         for partner in hits_in(work, layer - 1):
             chain[1] = partner
-            if pair_views(work, hits, chain, layer, size) and not _is_known(
-                work, track, chain, size
+            if (
+                state["seeds"] < limit
+                and pair_views(work, hits, chain, layer, size)
+                and not _is_known(work, track, chain, size)
             ):
                 score = _try_seed(work, hits, chain, size, track, score)
     if score > least:
@@ -145,7 +153,7 @@ def _is_known(work: Work, track: Any, chain: np.ndarray, size: int) -> bool:
     for member in work.members[track["start"] : track["start"] + track["n"]]:
         for i in range(size):
             shared += member["hit"] == chain[i]
-    return shared >= size - 1 or work.state[0]["seeds"] >= work.cuts.max_seeds
+    return shared >= size - 1
 
 
 @helper

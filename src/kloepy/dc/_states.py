@@ -3,6 +3,7 @@
 import numpy as np
 
 from kloepy.constants import PION, mass
+from kloepy.dc._filter import COT, D, K, PHI, SIZE, Z
 from kloepy.dc._work import TRACK
 from kloepy.events._flat import Table
 from kloepy.events._model import TRACK_COVARIANCE
@@ -11,6 +12,9 @@ _ENDS = {"first": "", "last": "_last"}
 _UPPER = np.triu_indices(5)
 # Variances for a file that has none: about those of a short track.
 _TYPICAL = np.diag([0.02**2, 2e-3**2, 5e-5**2, 0.2**2, 5e-3**2])[_UPPER]
+# At the first of evenly spaced hits on a parabola, and on a line.
+_CORRELATIONS = {(D, PHI): -0.866, (D, K): -0.745, (PHI, K): 0.968, (Z, COT): -0.866}
+_UNDERESTIMATE = 9.0  # in variance; tuned on run 88220 to give its vertices a χ² of about 1
 
 
 def columns_of_tracks(tracks: np.ndarray) -> dict[str, np.ndarray]:
@@ -33,7 +37,6 @@ def columns_of_tracks(tracks: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def tracks_from_columns(table: Table) -> np.ndarray:
-    """An ntuple has variances at the first hit only; they then serve for the last too."""
     tracks, known = np.zeros(len(table), TRACK), np.tile(_TYPICAL, (len(table), 1))
     for end, suffix in _ENDS.items():
         x, y, z, px, py, pz = (table[name + suffix] for name in ("x", "y", "z", "px", "py", "pz"))
@@ -43,6 +46,8 @@ def tracks_from_columns(table: Table) -> np.ndarray:
         for i, name in enumerate(TRACK_COVARIANCE[end].split()):
             known[:, i] = table[name] if name in table else known[:, i]
         tracks[f"cov_{end}"][:, *_UPPER] = tracks[f"cov_{end}"][:, *_UPPER[::-1]] = known
+    if "cov_d_phi" not in table:
+        _complete_covariance(tracks, table)
     for name, default in ("chi2", np.nan), ("dedx", np.nan), ("mass", mass(PION)):
         tracks[name] = table.get(name, default)
     tracks["first"][:, 7] = table.get("t", 0.0)
@@ -51,3 +56,18 @@ def tracks_from_columns(table: Table) -> np.ndarray:
         table["length"] / np.hypot(1, tracks["first"][:, 5]) if "length" in table else chord
     )
     return tracks
+
+
+def _complete_covariance(tracks: np.ndarray, table: Table) -> None:
+    """An ntuple has variances at the first hit only, which serve for the last hit too.
+
+    They are too small for the scatter of real tracks, and more so where the fit's χ² is large.
+    """
+    freedom = np.maximum(table.get("n_hits", 30) - 5, 1)
+    scale = _UNDERESTIMATE * np.fmax(table.get("chi2", 0) / freedom, 1)[:, None]
+    errors = np.sqrt(np.abs(scale * np.diagonal(tracks["cov_first"], axis1=1, axis2=2)))
+    for end, sign in ("first", 1), ("last", -1):
+        correlation = np.eye(SIZE)
+        for (i, j), value in _CORRELATIONS.items():
+            correlation[i, j] = correlation[j, i] = value * (1 if (i, j) == (D, K) else sign)
+        tracks[f"cov_{end}"] = errors[:, :, None] * errors[:, None, :] * correlation

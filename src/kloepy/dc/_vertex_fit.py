@@ -32,19 +32,24 @@ LEG = record(
 """A track end (0 first, 1 last), carried ``path`` along the flight to the vertex."""
 FIT = record("chi2 rank", point=3, cov=(3, 3), gradient=3, move=3, delta=SIZE)
 
-_STIFFNESS = 1 / 15.0**2  # per cm²; holds the vertex of collinear tracks near its start
 _ITERATIONS, _SETTLED = 6, 0.03
 
 
 @helper
-def fit_vertex(space: Space, run: int, tracks: np.ndarray, legs: np.ndarray, fit: Any) -> bool:
-    """Iterate from the fit's ``point`` and the legs' ``path``; tell whether that worked."""
+def fit_vertex(
+    space: Space, run: int, tracks: np.ndarray, legs: np.ndarray, fit: Any, tether: float
+) -> bool:
+    """Iterate from the fit's ``point`` and the legs' ``path``; tell whether that worked.
+
+    Collinear tracks leave the vertex free along them, so it is held within ``tether`` cm of its start.
+    """
+    stiffness = 1 / tether**2
     point, start = fit["point"], (fit["point"][0], fit["point"][1], fit["point"][2])
     for _ in range(_ITERATIONS):
         clear(fit["cov"])
         chi2 = 0.0
         for i in range(3):
-            fit["cov"][i, i], fit["gradient"][i] = _STIFFNESS, _STIFFNESS * (start[i] - point[i])
+            fit["cov"][i, i], fit["gradient"][i] = stiffness, stiffness * (start[i] - point[i])
         for leg in legs:
             _approach(space, run, tracks[leg["track"]], leg, point)
             chi2 += _accumulate(leg, fit)

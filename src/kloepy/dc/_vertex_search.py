@@ -15,7 +15,10 @@ MAX_ENDS = 64
 """Only so many track ends of an event are paired, which bounds the time."""
 
 _TIER = 1000.0  # in rank, between kinds of vertex
-_MAX_MISS = 12.0  # cm between two helices that are worth fitting
+_TETHER, _BEAM_TETHER = 20.0, 2.0  # cm, for any vertex and for collinear primaries
+_COLLINEAR = -0.995  # cosine of the opening angle
+_MAX_MISS = 20.0  # cm between two helices that are worth fitting
+_SHARED_CHI2 = 10.0
 _PRIMARY_Z = 40.0  # cm
 
 
@@ -57,7 +60,7 @@ def pair_up(
 
 @helper
 def _choose(fits: np.ndarray, legs: np.ndarray) -> int:
-    """Move the best candidates to the front, using each end once; the last row is spare."""
+    """Move the best candidates to the front, until every end has one; the last row is spare."""
     kept, spare = 0, len(fits) - 1
     while kept < spare:
         best = kept
@@ -72,19 +75,23 @@ def _choose(fits: np.ndarray, legs: np.ndarray) -> int:
                 legs[source, 1],
             )
         for i in range(kept + 1, spare):
-            if _conflict(legs[i], legs[kept]):
+            if _is_spent(legs[: kept + 1], legs[i], fits[i]["chi2"]):
                 fits[i]["rank"] = np.inf
         kept += 1
     return kept
 
 
 @helper
-def _conflict(first: np.ndarray, second: np.ndarray) -> bool:
-    shared = 0
-    for a in first:
-        for b in second:
-            shared += (a["track"] == b["track"]) * (1 + (a["end"] == b["end"]))
-    return shared > 1
+def _is_spent(chosen: np.ndarray, legs: np.ndarray, chi2: float) -> bool:
+    """Two tracks meet once. An end that has a vertex takes another only from a track with none."""
+    used = 0
+    for pair in chosen:
+        if pair[0]["track"] == legs[0]["track"] and pair[1]["track"] == legs[1]["track"]:
+            return True
+        for taken in pair:
+            for i in range(2):
+                used |= (taken["track"] == legs[i]["track"] and taken["end"] == legs[i]["end"]) << i
+    return used == 3 or (used > 0 and chi2 > _SHARED_CHI2)
 
 
 @helper
@@ -107,7 +114,9 @@ def _candidate(
     starts = legs[0]["end"] + legs[1]["end"] == 0
     primary = starts and _is_primary(space, cuts, first) and _is_primary(space, cuts, second)
     x, y = (0.0, 0.0) if crossing == 2 else _crossing(space, first, second, crossing)
-    if crossing == 2 and not primary:
+    if crossing == 2 and not (
+        starts and max(_impact(space, first), _impact(space, second)) < _MAX_MISS
+    ):
         return False
     a, b = (
         _start_leg(space, cuts, first, legs[0], x, y),
@@ -121,7 +130,12 @@ def _candidate(
         else miss < _MAX_MISS and _gaps(tracks, cuts, legs, fit, 1.5) < np.inf
     ):
         return False
-    if not fit_vertex(space, run, tracks, legs, fit) or fit["chi2"] > cuts.max_chi2:
+    collinear = (
+        primary
+        and (a.cos * b.cos + a.sin * b.sin + a.cot * b.cot) / (secant(a) * secant(b)) < _COLLINEAR
+    )
+    tether = _BEAM_TETHER if collinear and crossing == 2 else _TETHER
+    if not fit_vertex(space, run, tracks, legs, fit, tether) or fit["chi2"] > cuts.max_chi2:
         return False
     rho, gaps = math.hypot(fit["point"][0], fit["point"][1]), _gaps(tracks, cuts, legs, fit, 1.0)
     same_charge = first.k * second.k > 0
@@ -134,12 +148,17 @@ def _candidate(
 
 
 @helper
-def _is_primary(space: Space, cuts: Cuts, par: Par) -> bool:
+def _impact(space: Space, par: Par) -> float:
+    """Return the distance from the beam line, going back; infinite if that is far along it."""
     bend = bending(space.field, par)
     path = path_to(par, bend, 0.0, 0.0)
     nearest = glide(par, bend, path)
-    impact = math.hypot(nearest.x, nearest.y) * abs(bend * par.k)
-    return path < 0 and impact < cuts.primary_impact and abs(nearest.z) < _PRIMARY_Z
+    return math.hypot(nearest.x, nearest.y) if path < 0 and abs(nearest.z) < _PRIMARY_Z else np.inf
+
+
+@helper
+def _is_primary(space: Space, cuts: Cuts, par: Par) -> bool:
+    return _impact(space, par) * abs(bending(space.field, par) * par.k) < cuts.primary_impact
 
 
 @helper

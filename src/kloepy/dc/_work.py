@@ -49,6 +49,7 @@ NODE = record("innovation variance", "member", f=11, h=3, gain=SIZE)
 """One step of the filter, kept for the smoother."""
 
 MAX_TRACKS = 60
+SPARE, TRIAL = MAX_TRACKS, MAX_TRACKS + 1  # rows of the tracks for scratch
 SEED_HITS = 10
 _STATE = record(
     "start", "run n_hits n_tracks n_members seeds stamp",

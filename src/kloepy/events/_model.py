@@ -286,3 +286,9 @@ def declared(name: str) -> Column | None:
     if not column:
         return SCALARS.get(name)
     return COLLECTIONS[owner].columns.get(column) if owner in COLLECTIONS else None
+
+
+def is_truth(name: str) -> bool:
+    """Tell whether a column is Monte Carlo truth."""
+    column, owner = declared(name), name.partition(".")[0]
+    return bool(column and column.truth) or (owner in COLLECTIONS and COLLECTIONS[owner].truth)

@@ -6,7 +6,7 @@ import numpy as np
 
 from kloepy.errors import FileError
 from kloepy.events._build import in_model_order
-from kloepy.events._model import ALL_COLUMNS, COLLECTIONS, declared
+from kloepy.events._model import ALL_COLUMNS, is_truth
 from kloepy.io._layout import Block, Chunk, InconsistentBranchError, Layout
 from kloepy.io._prod2ntu import ALIASES, BLOCKS, LISTS, NUMBERS, RECIPES
 from kloepy.io._tree import Tree
@@ -102,12 +102,7 @@ def _first_filled(tree: Tree, layout: Layout, block: str) -> int | None:
 
 def _only_gives_truth(layout: Layout, branch: str) -> bool:
     users = [name for name, recipe in layout.columns.items() if branch in recipe.branches]
-    return bool(users) and all(map(_is_truth, users))
-
-
-def _is_truth(name: str) -> bool:
-    column, owner = declared(name), name.partition(".")[0]
-    return bool(column and column.truth) or (owner in COLLECTIONS and COLLECTIONS[owner].truth)
+    return bool(users) and all(map(is_truth, users))
 
 
 def _agrees(sample: Chunk, branch: str) -> bool:

@@ -11,12 +11,16 @@ from kloepy.validation._generators import generators
 from kloepy.validation._showers import showers
 from kloepy.validation._stored import against_stored
 from kloepy.validation._study import Study
+from kloepy.validation._tracks import tracks
+from kloepy.validation._vertices import vertices
 
 _MEASURE: dict[str, Callable[[Study], Iterator[Figure]]] = {
     "stored": against_stored,
     "generators": generators,
     "photons": photons,
     "showers": showers,
+    "tracks": tracks,
+    "vertices": vertices,
 }
 GROUPS: tuple[str, ...] = tuple(_MEASURE)
 """The names of the groups of figures."""

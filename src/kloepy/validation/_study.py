@@ -10,10 +10,22 @@ import awkward as ak
 
 from kloepy.chain import reconstruct
 from kloepy.errors import FileError
+from kloepy.events import update
+from kloepy.events._build import columns_of
+from kloepy.events._model import is_truth
 from kloepy.simulation import simulate
 from kloepy.validation._samples import Samples
 
 _Folder = str | os.PathLike[str] | None
+
+
+def blind(raw: ak.Array, **settings: Any) -> ak.Array:
+    """Reconstruct with all truth removed; then put it back and link to it."""
+    truth = [name for name in columns_of(raw) if is_truth(name)]
+    done = reconstruct(update(raw, drop=truth), **settings)
+    return reconstruct(
+        update(done, {name: raw[*name.split(".")] for name in truth}), ["truth_links"]
+    )
 
 
 class Study:
@@ -33,7 +45,7 @@ class Study:
         if key not in self._events:
             config = {"generator": {"decays": decays}}
             raw = simulate(process, self.size(usual), seed=self.seed, config=config)
-            self._events[key] = reconstruct(raw)
+            self._events[key] = blind(raw)
         return self._events[key]
 
     @contextmanager

@@ -1,0 +1,55 @@
+"""Tracks beside the particles that made them."""
+
+from functools import cached_property
+
+import awkward as ak
+import numpy as np
+
+from kloepy.events._flat import Table
+
+PURITY = 0.7
+"""The share of a track's hits that must come from one particle; otherwise it is a fake."""
+
+
+class Matched:
+    """Flat tables of simulated, reconstructed events, and the links between them."""
+
+    def __init__(self, events: ak.Array) -> None:
+        self.events = events
+        self.particles, self.tracks = (
+            Table(events.Particle, "Particle"),
+            Table(events.Track, "Track"),
+        )
+        self.places = Table(events.ParticleVertex, "ParticleVertex")
+        self.parent = self.particles.follow("parent", self.particles)
+        self.birth = self.places.stack("x y z")[self.particles.follow("vertex", self.places)]
+
+    @cached_property
+    def n_hits(self) -> np.ndarray:
+        """The digits of each particle."""
+        owner = Table(self.events.WireDigit, "WireDigit").follow("particle", self.particles)
+        return np.bincount(owner[owner >= 0], minlength=len(self.particles))
+
+    @cached_property
+    def source(self) -> np.ndarray:
+        """The particle of each track; -1 for a fake."""
+        hits, particle = (
+            Table(self.events.Hit, "Hit"),
+            self.tracks.follow("particle", self.particles),
+        )
+        track = hits.follow("track", self.tracks)
+        own = (track >= 0) & (
+            hits.follow("particle", self.particles) == np.append(particle, -2)[track]
+        )
+        pure = np.bincount(track[own], minlength=len(self.tracks)) >= PURITY * self.tracks["n_hits"]
+        return np.where(pure, particle, -1)
+
+    @cached_property
+    def n_tracks(self) -> np.ndarray:
+        """The tracks of each particle."""
+        return np.bincount(self.source[self.source >= 0], minlength=len(self.particles))
+
+    def pairs_at_vertices(self) -> np.ndarray:
+        """Return the two particles of each vertex, the earlier one first."""
+        track = Table(self.events.VertexTrack, "VertexTrack").follow("track", self.tracks)
+        return np.sort(self.source[track].reshape(-1, 2), axis=1)
