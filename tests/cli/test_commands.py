@@ -53,7 +53,7 @@ def test_demo_leaves_results(run, tmp_path):
     status, out, _ = run("demo", "-o", tmp_path, "-n", 200)
     assert (status, "200 events read" in out) == (0, True)
     assert (tmp_path / "event.png").read_bytes().startswith(b"\x89PNG")
-    assert list((tmp_path / "streams" / "rad").iterdir())
+    assert list((tmp_path / "dst" / "ksl").iterdir())
 
 
 def test_simulate_forces_decays_and_fails_cleanly(run, tmp_path):

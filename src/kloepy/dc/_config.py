@@ -28,6 +28,6 @@ class VertexConfig(Settings):
     """Vertex search."""
 
     primary_impact: float = setting(0.1, "", "over the radius of curvature, for primaries", PAPER)
-    max_chi2: float = setting(60.0, "", "of a vertex", TUNED, above=0)
+    max_chi2: float = setting(30.0, "", "of a vertex", TUNED, above=0)
     max_gap: float = setting(60.0, "cm", "from a secondary vertex to its tracks, in the gas", TUNED)
     max_overlap: float = setting(25.0, "cm", "by which a track may pass its vertex", TUNED)

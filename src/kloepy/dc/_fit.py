@@ -140,10 +140,14 @@ def _smooth(work: Work, track: Any, n_nodes: int) -> None:
     clear(curvature)
     for i in range(SIZE):
         gradient[i] = 0.0
-    track["kink"], track["kink_at"] = 0.0, 0
+    track["kink"], track["kink_at"], delay = 0.0, 0, 0.0
     for node in work.nodes[:n_nodes][::-1]:
         if node["member"] >= 0:
-            _absorb(state, node, work.members[node["member"]])
+            member = work.members[node["member"]]
+            _absorb(state, node, member)
+            # The filter read this distance before the later hits had corrected the time.
+            delay += node["gain"][T] * node["innovation"] / node["variance"]
+            member["distance"] -= member["side"] * node["h"][2] * delay
             position = node["member"] - track["start"]
             jump = _jump(state) if 3 <= position <= track["n"] - 4 else 0.0
             if jump > track["kink"]:

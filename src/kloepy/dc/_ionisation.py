@@ -12,6 +12,7 @@ from kloepy.detector._wires import cell_path, ionisation
 _KEPT = 0.8  # share of the samples, from the lowest
 _KEPT_MEAN = 0.79  # their mean, over that of all
 _SAMPLE_SPREAD = 0.45
+_FASTEST_KAON = 200.0  # MeV; the φ gives none above 145
 
 
 @helper
@@ -41,7 +42,7 @@ def likely_mass(work: Work, par: Par, dedx: float, samples: int) -> float:
     for i, mass in enumerate(work.cuts.masses):
         chi2 = math.log(dedx / ionisation(momentum(par), mass)) ** 2
         chi2 = chi2 / (_SAMPLE_SPREAD**2 / samples + 0.03**2) + 6 * (i > 0)
-        if chi2 < lowest:
+        if chi2 < lowest and (i < 2 or momentum(par) < _FASTEST_KAON):
             best, lowest = mass, chi2
     return best
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from kloepy.constants import PION, mass
-from kloepy.dc._filter import COT, D, K, PHI, SIZE, Z
+from kloepy.dc._filter import COT, PHI, SIZE, D, K, Z
 from kloepy.dc._work import TRACK
 from kloepy.events._flat import Table
 from kloepy.events._model import TRACK_COVARIANCE
@@ -36,12 +36,12 @@ def columns_of_tracks(tracks: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
+@np.errstate(all="ignore")  # a track with NaN finds no vertex
 def tracks_from_columns(table: Table) -> np.ndarray:
     tracks, known = np.zeros(len(table), TRACK), np.tile(_TYPICAL, (len(table), 1))
     for end, suffix in _ENDS.items():
         x, y, z, px, py, pz = (table[name + suffix] for name in ("x", "y", "z", "px", "py", "pz"))
-        with np.errstate(all="ignore"):
-            direction = np.stack([px, py, pz, table["charge"]]) / np.hypot(px, py)
+        direction = np.stack([px, py, pz, table["charge"]]) / np.hypot(px, py)
         tracks[end][:, :7] = np.column_stack([x, y, z, *direction])
         for i, name in enumerate(TRACK_COVARIANCE[end].split()):
             known[:, i] = table[name] if name in table else known[:, i]

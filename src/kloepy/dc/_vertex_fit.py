@@ -41,7 +41,7 @@ def fit_vertex(
 ) -> bool:
     """Iterate from the fit's ``point`` and the legs' ``path``; tell whether that worked.
 
-    Collinear tracks leave the vertex free along them, so it is held within ``tether`` cm of its start.
+    Collinear tracks leave the vertex free along them, so a ``tether`` in cm holds it to its start.
     """
     stiffness = 1 / tether**2
     point, start = fit["point"], (fit["point"][0], fit["point"][1], fit["point"][2])

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+import awkward as ak
 import numpy as np
 
 from kloepy.detector import helix
@@ -10,6 +11,7 @@ from kloepy.events._flat import Table
 from kloepy.events._model import TRACK_PARAMETERS
 from kloepy.validation._figure import Figure, share
 from kloepy.validation._matching import Matched
+from kloepy.validation._slow_fit import slow_fit
 from kloepy.validation._statistics import peak
 from kloepy.validation._study import Study
 
@@ -22,6 +24,21 @@ def tracks(study: Study) -> Iterator[Figure]:
     residual = peak(1e4 * Table(matched.events.Hit, "Hit")["residual"])
     yield Figure("hit residual, unbiased", residual.width, residual.width_error, "µm", high=200)
     yield from _bhabha(study, Matched(study.simulated("bhabha", 8000)))
+    yield _against_scipy(study.simulated("bhabha", 8000))
+
+
+def _against_scipy(events: ak.Array) -> Figure:
+    long = ak.flatten(events.Track[(events.Track.n_hits > 50) & (events.Track.momentum.p > 400)])[
+        :40
+    ]
+    errors = np.sqrt([np.asarray(long[f"cov_{name}_{name}"]) for name in TRACK_PARAMETERS]).T
+    apart = (
+        np.array([slow_fit(track, hits) for track, hits in zip(long, long.hits, strict=True)])
+        / errors
+    )
+    worst = float(np.sqrt(np.mean(apart**2, axis=0)).max())
+    name = "from a scipy fit: r.m.s. over the error, worst parameter"
+    return Figure(name, worst, worst / np.sqrt(2 * len(long)), high=0.3)
 
 
 def _efficiency(study: Study, matched: Matched) -> Iterator[Figure]:
@@ -36,7 +53,7 @@ def _efficiency(study: Study, matched: Matched) -> Iterator[Figure]:
     if study.plots:
         with study.panels("efficiency", 3) as axes:
             views = [
-                (np.hypot(pt, pz), np.arange(50, 501, 45), "momentum [MeV]"),
+                (np.hypot(pt, pz), np.arange(50, 451, 40), "momentum [MeV]"),
                 (np.degrees(np.arctan2(pt, pz)), np.arange(10, 171, 16), "polar angle [degrees]"),
                 (radius, np.arange(0, 181, 20), "radius of origin [cm]"),
             ]

@@ -31,7 +31,8 @@ def ks_residuals(events: ak.Array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     tags, true = find_ks(events), events.Particle[events.Particle.pdg == K_SHORT]
     ends = events.ParticleVertex[events.ParticleVertex.pdg == K_SHORT]
     keep = (ak.num(tags) == 1) & (ak.num(true) == 1) & (ak.num(ends) == 1)
-    tags, found = Table(tags[keep], "KsTag"), Table(events.Vertex[tags.vertex][keep], "Vertex")
+    found = Table(events.Vertex[tags.vertex][keep], "Vertex")
+    tags = Table(tags[keep], "KsTag")
     place = found.stack("x y z") - Table(ends[keep], "ParticleVertex").stack("x y z")
     return tags["mass"], place, tags.stack("px py") - Table(true[keep], "Particle").stack("px py")
 
