@@ -115,11 +115,15 @@ def test_hits_drop_bad_wires_and_later_digits():
 
 def test_refit_with_another_mass():
     events = reconstruct(gun("K+", 127), config={"tracks": {"mass": M_PI}})
-    whole = (events.Track.particle == 0) & (events.Track.position.rho < 32) & (events.Track.n_hits > 30)
+    whole = (
+        (events.Track.particle == 0) & (events.Track.position.rho < 32) & (events.Track.n_hits > 30)
+    )
     refitted = dc.refit_tracks(events.Track, events.Hit, M_K).tracks
     true = events.Particle[:, 0]
     p = np.sqrt(true.px_first**2 + true.py_first**2 + true.pz_first**2)
-    before, after = (np.median(ak.flatten(t.momentum.p[whole] / p - 1)) for t in (events.Track, refitted))
+    before, after = (
+        np.median(ak.flatten(t.momentum.p[whole] / p - 1)) for t in (events.Track, refitted)
+    )
     assert abs(after) < 0.003 < abs(before)
     same = dc.refit_tracks(events.Track, events.Hit, events.Track.mass).tracks
     assert np.median(abs(ak.flatten(same.px - events.Track.px))) < 0.02

@@ -1,5 +1,24 @@
-"""Tools for analysis, on top of reconstruction."""
+"""Tools for analysis: kinematic fit, time of flight, split clusters, luminosity and truth."""
 
-from kloepy.analysis._truth import true_particles
+from kloepy.analysis._fragments import FragmentCuts, fragment_parents, merge_fragments
+from kloepy.analysis._identify import DepthCorrection, flight_delays
+from kloepy.analysis._kinematic_fit import KinematicFit, best_pairing, kinematic_fit
+from kloepy.analysis._least_squares import constrained_fit
+from kloepy.analysis._luminosity import Luminosity, luminosity
+from kloepy.analysis._truth import true_particles, true_streams
 
-__all__ = ["true_particles"]
+__all__ = [
+    "DepthCorrection",
+    "FragmentCuts",
+    "KinematicFit",
+    "Luminosity",
+    "best_pairing",
+    "constrained_fit",
+    "flight_delays",
+    "fragment_parents",
+    "kinematic_fit",
+    "luminosity",
+    "merge_fragments",
+    "true_particles",
+    "true_streams",
+]

@@ -3,8 +3,13 @@
 import awkward as ak
 import numpy as np
 
+from kloepy.constants import ELECTRON, K_LONG, K_SHORT, KAON, MUON, PHI, PHOTON, PI0, PION
 from kloepy.events import has
-from kloepy.events._flat import Table
+from kloepy.events._build import require
+from kloepy.events._flat import Table, make_collection, numbers
+from kloepy.events._model import PROCESSES
+
+TOPOLOGY = ("Particle.pdg", "Particle.vertex", "ParticleVertex.pdg")
 
 
 def true_particles(events: ak.Array) -> dict[str, ak.Array]:
@@ -32,6 +37,39 @@ def true_particles(events: ak.Array) -> dict[str, ak.Array]:
                 _vote(owner, particle, np.ones(len(hits)), len(tracks))
             )
     return links
+
+
+def true_streams(events: ak.Array) -> ak.Array:
+    """Return the ``Stream`` that each event's generated topology belongs to."""
+    require(events, TOPOLOGY, "The true topology")
+    particles, vertices = (
+        Table(events.Particle, "Particle"),
+        Table(events.ParticleVertex, "ParticleVertex"),
+    )
+    code, made_by = (
+        np.abs(particles["pdg"]),
+        np.append(vertices["pdg"], -1)[particles.follow("vertex", vertices)],
+    )
+    from_phi = made_by == PHI
+    direct = (made_by == 0) & (particles["vertex"] == 0)
+
+    def count(origin: np.ndarray, *codes: int) -> np.ndarray:
+        return particles.count(origin & np.isin(code, codes))
+
+    flags = {
+        "bha": (count(direct, ELECTRON) == 2)
+        | ((count(direct, PHOTON) > 1) & (particles.count(direct & (code != PHOTON)) == 0)),
+        "kpm": count(from_phi, KAON) > 0,
+        "ksl": count(from_phi, K_SHORT, K_LONG) > 0,
+        "rpi": (count(from_phi, PION, PI0) == 3) | (count(from_phi, 113, 213) > 0),
+        "rad": (count(from_phi, PHOTON) > 0) | (count(direct, PION, MUON, PI0) > 0),
+    }
+    if has(events, "process"):  # a gun's or the background's particles come from no collision
+        collided = ~np.isin(
+            numbers(events.process), [PROCESSES.index(n) for n in ("cosmic", "background", "gun")]
+        )
+        flags = {name: values & collided for name, values in flags.items()}
+    return make_collection("Stream", None, flags)
 
 
 def _of_digits(rows: Table, digits: Table, *channel: str) -> np.ndarray:

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 from kloepy._settings import Settings
-from kloepy.classify import ClassifyConfig
+from kloepy.analysis import DepthCorrection, FragmentCuts
+from kloepy.classify import ClassifyConfig, FilterCuts
 from kloepy.dc import TrackConfig, VertexConfig
 from kloepy.emc import ClusterConfig, StartTimeConfig
-from kloepy.matching import AssociationConfig
+from kloepy.matching import AssociationConfig, PhotonVertexConfig, RetimeConfig
 
 
 @dataclass(frozen=True)
@@ -15,7 +16,12 @@ class Config(Settings):
 
     clusters: ClusterConfig = ClusterConfig()
     t0: StartTimeConfig = StartTimeConfig()
+    filter: FilterCuts = FilterCuts()
     tracks: TrackConfig = TrackConfig()
     vertices: VertexConfig = VertexConfig()
     association: AssociationConfig = AssociationConfig()
     classify: ClassifyConfig = ClassifyConfig()
+    retime: RetimeConfig = RetimeConfig()
+    photon_vertex: PhotonVertexConfig = PhotonVertexConfig()
+    fragments: FragmentCuts = FragmentCuts()
+    depth_correction: DepthCorrection = DepthCorrection()

@@ -58,7 +58,7 @@ def reconstruct(
     used = json.loads(json.dumps({"conditions": conditions.to_dict(), "config": config.to_dict()}))
     differs = {key for key in used if record.get(key) not in (None, used[key])}
     earlier = record.get("stages", [])
-    state = _State(columns, stages, earlier if any(given[key] for key in differs) else [])
+    state = _State(columns, stages, earlier, redo=any(given[key] for key in differs))
 
     result = _with_run_parameters(events, conditions)
     for stage in state.sequence:
@@ -80,7 +80,9 @@ def plan(columns: Iterable[str], stages: Stages = None) -> Plan:
     state = _State(list(columns), stages)
     for stage in state.sequence:
         run, stale = state.decide(stage)
-        made = [*stage.makes, *stage.updates] if run else []
+        made = (
+            [*stage.makes, *(n for n in stage.updates if is_among(n, state.columns))] if run else []
+        )
         dropped = "|".join(state.apply(stale, made))
         kept = [column for column in state.columns if not is_among(dropped, [column])]
         state.columns = list(dict.fromkeys([*kept, *_spelt_out(made)]))
@@ -90,8 +92,11 @@ def plan(columns: Iterable[str], stages: Stages = None) -> Plan:
 class _State:
     """What the events hold, and what has changed, as the stages go by."""
 
-    def __init__(self, columns: list[str], stages: Stages, redo: Iterable[str] = ()) -> None:
-        self.columns, self.automatic, self._redo = columns, stages is None, set(redo)
+    def __init__(
+        self, columns: list[str], stages: Stages, earlier: Iterable[str] = (), redo: bool = False
+    ) -> None:
+        self.columns, self.automatic, self._earlier = columns, stages is None, set(earlier)
+        self._redo = self._earlier if redo else set()
         self.sequence, self.asked = _sequence(stages)
         self.ran: list[Stage] = []
         self._changed: list[str] = []
@@ -105,7 +110,10 @@ class _State:
                 f"Stage {stage.name!r} needs {' and '.join(missing)}, which the events lack. "
                 "Read a file that has it, or add the stage that makes it."
             )
-        done = is_among(stage.makes[0], self._at_start)
+        # What an earlier stage has just dropped is made again only if kloepy had made it.
+        done = is_among(
+            stage.makes[0], self._at_start if stage.name in self._earlier else self.columns
+        )
         outdated = done and any(map(self._has_changed, [*stage.needs, *stage.uses]))
         forced = stage.name in self.asked or any(before.then == stage.name for before in self.ran)
         due = self.automatic and (not done or stage.name in self._redo)

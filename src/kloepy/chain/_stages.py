@@ -6,20 +6,21 @@ from typing import Any
 import awkward as ak
 import numpy as np
 
-from kloepy import dc, emc
+from kloepy import dc, emc, matching
 from kloepy.analysis import true_particles
 from kloepy.chain._config import Config
 from kloepy.chain._stage import Stage
-from kloepy.classify import CLASSIFIERS, classify
+from kloepy.classify import CLASSIFIERS, classify, filter_background
 from kloepy.detector.conditions import Conditions, Timing
 from kloepy.events import has
 from kloepy.events._build import dotted
 from kloepy.events._flat import Table, numbers
 from kloepy.events._nominal import per_event
-from kloepy.matching import associate
 
 _Made = dict[str, Any]
 
+_CLUSTERS = dotted("Cluster", "energy t x y z")
+_TIMED = ("Cluster", "Hit", "Track")
 _HIT_FIT = ("track", "side", "relation", "path", "residual")
 _CHAIN_LINKS = (*dotted("Vertex", "x y z"), *dotted("VertexTrack", "vertex track charge px py pz"))
 
@@ -48,8 +49,16 @@ def _t0(events: ak.Array, conditions: Conditions, config: Config) -> _Made:
     if has(events, "t0") and not has(events, "Timing.delay"):
         timing["delay"] = old  # any bunch crossing gives the phase of the clock
     new = emc.event_start_time(events.Cluster, SimpleNamespace(**timing), t0=old, config=config.t0)
-    times = clusters["t"] + (old - new)[clusters.event]
-    return {"t0": new, "Cluster.t": clusters.jagged(times.astype(np.float32))}
+    return {"t0": new, **_shifted(events, old - new)}
+
+
+def _shifted(events: ak.Array, shift: np.ndarray) -> _Made:
+    """Add a time to every column from which t0 was subtracted."""
+    tables = {name: Table(events[name], name) for name in _TIMED if has(events, f"{name}.t")}
+    return {
+        f"{name}.t": t.jagged((t["t"] + shift[t.event]).astype(np.float32))
+        for name, t in tables.items()
+    }
 
 
 def _subtracted(events: ak.Array, clusters: Table) -> np.ndarray:
@@ -70,9 +79,24 @@ def _hits(events: ak.Array, conditions: Conditions, config: Config) -> _Made:
     return {"Hit": dc.make_hits(events.WireDigit, t0, conditions.chamber)}
 
 
+def _filter(events: ak.Array, conditions: Conditions, config: Config) -> _Made:
+    return {"Filter": filter_background(events, config.filter)}
+
+
+def _rejected(events: ak.Array, config: Config) -> Any:
+    if not has(events, "Filter"):
+        return False
+    exempt = has(events, "is_mc") and not config.filter.apply_to_simulation and events.is_mc
+    return ~(events.Filter.passed | events.Filter.control | exempt)
+
+
 def _tracks(events: ak.Array, conditions: Conditions, config: Config) -> _Made:
     found = dc.find_tracks(
-        events.Hit, run=_run(events, conditions), config=config.tracks, conditions=conditions
+        events.Hit,
+        run=_run(events, conditions),
+        skip=_rejected(events, config),
+        config=config.tracks,
+        conditions=conditions,
     )
     fitted = {f"Hit.{name}": found.hits[name] for name in (*_HIT_FIT, "distance")}
     return {"Track": found.tracks, "tracking_status": found.status, **fitted}
@@ -92,7 +116,7 @@ def _run(events: ak.Array, conditions: Conditions) -> Any:
 def _association(events: ak.Array, conditions: Conditions, config: Config) -> _Made:
     linked = all(has(events, name) for name in (*_CHAIN_LINKS, *dotted("Track", "x y z")))
     chains = (events.Vertex, events.VertexTrack) if linked else ()
-    pairs = associate(
+    pairs = matching.associate(
         events.Track, events.Cluster, *chains, config=config.association, field=conditions.field
     )
     return {"TrackCluster": pairs}
@@ -100,6 +124,29 @@ def _association(events: ak.Array, conditions: Conditions, config: Config) -> _M
 
 def _classify(events: ak.Array, conditions: Conditions, config: Config) -> _Made:
     return classify(events, config.classify, conditions=conditions)
+
+
+def _retime(events: ak.Array, conditions: Conditions, config: Config) -> _Made:
+    change = matching.start_time_correction(
+        events, config.retime, first_estimate=config.t0, conditions=conditions
+    )
+    before = numbers(events.Timing.correction) if has(events, "Timing.correction") else 0.0
+    made = {"Timing.correction": (before + change).astype(np.float32), **_shifted(events, -change)}
+    if has(events, "t0"):
+        made["t0"] = (numbers(events.t0) + change).astype(np.float32)
+    if has(events, "KlCrash.cluster"):
+        old, new = (
+            times[events.KlCrash.cluster] for times in (events.Cluster.t, made["Cluster.t"])
+        )
+        made["KlCrash.beta"] = events.KlCrash.beta * old / new
+    return made
+
+
+def _photon_vertex(events: ak.Array, conditions: Conditions, config: Config) -> _Made:
+    neutral = events.Cluster[matching.is_neutral(events.Cluster, events.TrackCluster)]
+    return {
+        "PhotonVertex": matching.photon_vertex(neutral, events.KsTag, config=config.photon_vertex)
+    }
 
 
 def _truth_links(events: ak.Array, conditions: Conditions, config: Config) -> _Made:
@@ -119,17 +166,19 @@ STAGES: tuple[Stage, ...] = (
     Stage(
         "t0",
         _t0,
-        needs=[*dotted("Cluster", "energy t x y z"), "t0|Cell.cluster"],
+        needs=[*_CLUSTERS, "t0|Cell.cluster"],
         makes=["t0", "Timing.correction"],
         uses=dotted("Timing", "delay period"),
-        updates=["Cluster.t"],
+        updates=[f"{name}.t" for name in _TIMED],
     ),
     Stage("hits", _hits, dotted("WireDigit", "layer wire tdc"), ["Hit"], uses=["t0"]),
+    Stage("filter", _filter, _CLUSTERS, ["Filter"], uses=["Hit.layer"]),
     Stage(
         "tracks",
         _tracks,
         needs=dotted("Hit", "layer wire t"),
         makes=["Track", "tracking_status", *(f"Hit.{name}" for name in _HIT_FIT)],
+        uses=["Filter"],
         updates=["Hit.distance"],
     ),
     Stage(
@@ -152,8 +201,22 @@ STAGES: tuple[Stage, ...] = (
         "classify",
         _classify,
         needs=["Cluster.energy|VertexTrack.px|Track.px"],
-        makes=["Stream", "Tag", "KsTag", "KlCrash"],
+        makes=["Stream", "Tag", "KsTag", "KlCrash", "KaonPair", "KaonKink"],
         uses=["Beam", *{name: 0 for each in CLASSIFIERS.values() for name in each.needs}],
+    ),
+    Stage(
+        "retime",
+        _retime,
+        needs=["Tag", *_CLUSTERS],
+        makes=["Timing.correction"],
+        uses=["TrackCluster"],
+        updates=["t0", "KlCrash.beta", *(f"{name}.t" for name in _TIMED)],
+    ),
+    Stage(
+        "photon_vertex",
+        _photon_vertex,
+        ["KsTag", "TrackCluster.cluster", *_CLUSTERS],
+        ["PhotonVertex"],
     ),
     Stage(
         "truth_links",

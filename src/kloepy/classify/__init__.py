@@ -1,20 +1,30 @@
 """Event classification. Each classifier takes events and returns a mask."""
 
-from kloepy.classify._bhabha import gammagamma, large_angle_bhabha
+from kloepy.classify._bhabha import bhabha_tracks, gammagamma, large_angle_bhabha
 from kloepy.classify._charged_kaons import kaon_kink, kaon_pair
 from kloepy.classify._classifier import Classifier
 from kloepy.classify._cuts import (
     BhabhaCuts,
     ChargedKaonCuts,
     ClassifyConfig,
+    KaonPairCuts,
     KlCrashCuts,
+    KlDecayCuts,
     KsCuts,
     NeutralCuts,
     PionCuts,
 )
+from kloepy.classify._filter import FilterCuts, filter_background
+from kloepy.classify._long_kaons import kl_three_pions, two_neutral_kaons
 from kloepy.classify._neutral import fully_neutral
 from kloepy.classify._neutral_kaons import find_kl_crash, find_ks, kl_crash, ks_pipi
-from kloepy.classify._pions import three_pions, two_tracks_photons
+from kloepy.classify._pions import (
+    electrons_photons,
+    muons_photons,
+    pions_photons,
+    three_pions,
+    two_tracks_photons,
+)
 from kloepy.classify._streams import CLASSIFIERS, classify
 
 __all__ = [
@@ -23,11 +33,17 @@ __all__ = [
     "ChargedKaonCuts",
     "Classifier",
     "ClassifyConfig",
+    "FilterCuts",
+    "KaonPairCuts",
     "KlCrashCuts",
+    "KlDecayCuts",
     "KsCuts",
     "NeutralCuts",
     "PionCuts",
+    "bhabha_tracks",
     "classify",
+    "electrons_photons",
+    "filter_background",
     "find_kl_crash",
     "find_ks",
     "fully_neutral",
@@ -35,8 +51,12 @@ __all__ = [
     "kaon_kink",
     "kaon_pair",
     "kl_crash",
+    "kl_three_pions",
     "ks_pipi",
     "large_angle_bhabha",
+    "muons_photons",
+    "pions_photons",
     "three_pions",
+    "two_neutral_kaons",
     "two_tracks_photons",
 ]

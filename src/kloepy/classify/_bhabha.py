@@ -1,10 +1,11 @@
-"""Large-angle Bhabha and γγ events, from the calorimeter alone."""
+"""Large-angle Bhabha and γγ events, from clusters, and refined with tracks."""
 
 import numpy as np
 
 from kloepy.classify._classifier import Candidates, between, classifier
 from kloepy.classify._cuts import BhabhaCuts
 from kloepy.classify._view import CLUSTERS, View
+from kloepy.events._build import dotted
 from kloepy.events._flat import pair_rows
 
 
@@ -20,6 +21,24 @@ def gammagamma(view: View, cuts: BhabhaCuts) -> Candidates:
     """Two large clusters as for ``large_angle_bhabha``, with the two largest back to back."""
     event, passed = _large_angle_pairs(view, cuts)
     return Candidates(event, {**passed, "back to back": _back_to_back(view, cuts)[event]})
+
+
+@classifier("bha", "bhabha", (*CLUSTERS, *dotted("Track", "charge n_hits px py pz")))
+def bhabha_tracks(view: View, cuts: BhabhaCuts) -> Candidates:
+    """A large-angle Bhabha event whose two longest tracks confirm it; it gives the luminosity."""
+    tracks = view.table("Track")
+    longest = np.stack(tracks.first_two_by(-tracks["n_hits"].astype(np.float64)))
+    charge, px, py, pz = (
+        np.append(tracks[name], np.nan)[longest] for name in ("charge", "px", "py", "pz")
+    )
+    theta = np.arctan2(np.hypot(px, py), pz)
+    passed = {
+        "clusters": _large_angle_pairs(view, cuts).mask(len(view)),
+        "opposite charges": charge[0] * charge[1] < 0,
+        "momenta": (np.sqrt(px**2 + py**2 + pz**2) > cuts.track_momentum).all(axis=0),
+        "track angles": between(cuts.track_angle, theta, np.pi - cuts.track_angle).all(axis=0),
+    }
+    return Candidates(np.arange(len(view)), passed)
 
 
 def _large_angle_pairs(view: View, cuts: BhabhaCuts) -> Candidates:
@@ -41,10 +60,7 @@ def _large_angle_pairs(view: View, cuts: BhabhaCuts) -> Candidates:
 
 def _back_to_back(view: View, cuts: BhabhaCuts) -> np.ndarray:
     clusters = view.table("Cluster")
-    rank = -clusters["energy"]
-    largest = clusters.first_by(rank)
-    rank[largest[largest >= 0]] = np.inf
     position = np.vstack([clusters.stack("x y z"), np.full(3, np.nan)])
-    a, b = position[largest], position[clusters.first_by(rank)]
+    a, b = (position[rows] for rows in clusters.first_two_by(-clusters["energy"]))
     cosine = (a * b).sum(axis=1) / np.linalg.norm(a, axis=1) / np.linalg.norm(b, axis=1)
     return cosine < cuts.gammagamma_cosine

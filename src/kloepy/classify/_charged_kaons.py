@@ -1,5 +1,6 @@
 """K+K- events."""
 
+import awkward as ak
 import numpy as np
 
 from kloepy.classify._classifier import Candidates, between, classifier
@@ -8,7 +9,7 @@ from kloepy.classify._view import PAIRS, View, points, with_mass
 from kloepy.constants import KAON, PION, mass
 from kloepy.detector import helix
 from kloepy.events._build import dotted
-from kloepy.events._flat import pair_rows
+from kloepy.events._flat import make_collection, pair_rows
 
 
 @classifier("kpm", "charged_kaons", dotted("Track", "charge x y z px py pz"))
@@ -21,7 +22,7 @@ def kaon_pair(view: View, cuts: ChargedKaonCuts) -> Candidates:
     slow = between(cuts.min_momentum, momentum.mag, cuts.max_momentum)
     prompt = (offset.rho < cuts.max_approach) & (np.abs(offset.z) < cuts.max_z)
 
-    plus, minus = pair_rows(tracks, tracks, tracks["charge"] > 0)
+    plus, minus = _track_pairs(view)
     event = tracks.event[plus]
     imbalance = momentum[plus] + momentum[minus] - view.phi[event].to_Vector3D()
     passed = {
@@ -37,12 +38,42 @@ def kaon_pair(view: View, cuts: ChargedKaonCuts) -> Candidates:
 def kaon_kink(view: View, cuts: ChargedKaonCuts) -> Candidates:
     """A kink in the chamber with the momentum of K → μν or ππ0 in the kaon's frame."""
     pairs = view.pairs
-    # Both decays give a daughter that is faster than any kaon from the φ.
-    kaon, daughter = with_mass(pairs.softer, mass(KAON)), with_mass(pairs.harder, mass(PION))
     passed = {
         "same charge": ~pairs.opposite,
         "in the chamber": between(cuts.min_radius, pairs.position.rho, cuts.max_radius),
-        "kaon momentum": kaon.p < cuts.max_momentum,
-        "p*": between(cuts.min_p_star, daughter.boostCM_of_p4(kaon).p, cuts.max_p_star),
+        "kaon momentum": pairs.softer.mag < cuts.max_momentum,
+        "p*": between(cuts.min_p_star, _p_star(view), cuts.max_p_star),
     }
     return Candidates(pairs.event, passed)
+
+
+def pair_tag(view: View, candidates: Candidates) -> ak.Array:
+    tracks, best = view.table("Track"), candidates.best_by(np.zeros(len(candidates.event)))
+    plus, minus = (rows[best] for rows in _track_pairs(view))
+    columns = {"plus": tracks.local[plus], "minus": tracks.local[minus]}
+    return make_collection("KaonPair", tracks.count(plus), columns)
+
+
+@np.errstate(all="ignore")
+def kink_tag(view: View, candidates: Candidates) -> ak.Array:
+    """Of several kinks, take the one that is nearest to the peak of ππ0 or μν."""
+    pairs, p_star, vertices = view.pairs, _p_star(view), view.table("Vertex")
+    best = candidates.best_by(np.minimum(np.abs(p_star - 205), np.abs(p_star - 236)))
+    columns = {"vertex": vertices.local[pairs.row[best]], "p_star": p_star[best]}
+    if "track" in view.table("VertexTrack"):
+        columns["kaon daughter"] = view.table("VertexTrack")["track"][pairs.legs[best]]
+    return make_collection("KaonKink", vertices.count(pairs.row[best]), columns)
+
+
+def _track_pairs(view: View) -> tuple[np.ndarray, np.ndarray]:
+    tracks = view.table("Track")
+    return pair_rows(tracks, tracks, tracks["charge"] > 0)
+
+
+def _p_star(view: View) -> np.ndarray:
+    """Both decays give a daughter that is faster than any kaon from the φ."""
+    kaon, daughter = (
+        with_mass(view.pairs.softer, mass(KAON)),
+        with_mass(view.pairs.harder, mass(PION)),
+    )
+    return np.asarray(daughter.boostCM_of_p4(kaon).p)

@@ -51,6 +51,19 @@ class Classifier:
         view, cuts = self._prepare(events, cuts, conditions)
         return ak.Array(self._candidates(view, cuts).mask(len(view)))
 
+    def cutflow(
+        self, events: ak.Array, cuts: Any = None, *, conditions: Conditions | None = None
+    ) -> Any:
+        """Return a coffea ``PackedSelection``: per cut, the events that pass it and all before."""
+        from coffea.analysis_tools import PackedSelection
+
+        view, cuts = self._prepare(events, cuts, conditions)
+        (event, steps), selection, so_far = self._candidates(view, cuts), PackedSelection(), {}
+        for name, passes in steps.items():
+            so_far[name] = passes
+            selection.add(name, Candidates(event, so_far).mask(len(view)))
+        return selection
+
     def __repr__(self) -> str:
         return f"<classifier {self.name}, stream {self.stream}>"
 

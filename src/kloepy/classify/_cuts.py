@@ -16,6 +16,8 @@ class BhabhaCuts(Settings):
     max_acollinearity: float = setting(radians(10), "rad", "of the polar angles; 10°", PAPER)
     time_window: float = setting(5.0, "ns", "between the two clusters")
     gammagamma_cosine: float = setting(-0.975, "", "γγ if the two largest are below it", PAPER)
+    track_momentum: float = setting(400.0, "MeV", "least, of both tracks, for luminosity", PAPER)
+    track_angle: float = setting(radians(55), "rad", "of those from either beam; 55°", PAPER)
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,30 @@ class KlCrashCuts(Settings):
     min_energy: float = setting(100.0, "MeV", "cluster energy", PAPER)
     min_beta: float = setting(0.17, "", "velocity", PAPER)
     max_beta: float = setting(0.28, "", "velocity", PAPER)
+
+
+@dataclass(frozen=True)
+class KlDecayCuts(Settings):
+    """K_L → π+π-π0. The paper names these cuts, but not their values."""
+
+    min_radius: float = setting(30.0, "cm", "of the vertex")
+    max_radius: float = setting(180.0, "cm", "of the vertex")
+    pi0_window: float = setting(15.0, "MeV", "missing mass about the π0's")
+    min_energy: float = setting(15.0, "MeV", "of each photon")
+    time_window: float = setting(1.5, "ns", "between their departures from the vertex")
+    angle_window: float = setting(0.3, "rad", "about the opening angle that the π0 demands")
+
+
+@dataclass(frozen=True)
+class KaonPairCuts(Settings):
+    """Two neutral kaons that decay near the interaction point."""
+
+    max_distance: float = setting(35.0, "cm", "of a track vertex")
+    max_mass: float = setting(520.0, "MeV", "of its tracks, as pions")
+    min_energy: float = setting(15.0, "MeV", "of a photon")
+    early: float = setting(3.5, "ns", "a photon comes at most so much before r/c")
+    late: float = setting(7.0, "ns", "... and so much after")
+    neutral_energy: float = setting(350.0, "MeV", "least in photons per neutral decay", above=0)
 
 
 @dataclass(frozen=True)
@@ -65,6 +91,9 @@ class PionCuts(Settings):
     max_radiative_sum: float = setting(1020.0, "MeV", "p_sum for tracks with photons", PAPER)
     min_radiative_excess: float = setting(-50.0, "MeV", "excess for those", PAPER)
     min_pair_mass: float = setting(90.0, "MeV", "of those tracks, taken as massless", PAPER)
+    electron_muon: float = setting(80.0, "MeV", "track mass between the e and μ windows")
+    muon_pion: float = setting(122.0, "MeV", "... between μ and π")
+    pion_limit: float = setting(220.0, "MeV", "... where the π window ends")
 
 
 @dataclass(frozen=True)
@@ -75,6 +104,7 @@ class NeutralCuts(Settings):
     min_energy: float = setting(7.0, "MeV", "of each")
     sigmas: float = setting(5.0, "", "prompt within this many time resolutions of r/c")
     max_delay: float = setting(2.0, "ns", "... and within this time")
+    late_energy: float = setting(800.0, "MeV", "in photons, to accept them after an accidental")
 
 
 @dataclass(frozen=True)
@@ -84,6 +114,8 @@ class ClassifyConfig(Settings):
     bhabha: BhabhaCuts = BhabhaCuts()
     ks: KsCuts = KsCuts()
     kl_crash: KlCrashCuts = KlCrashCuts()
+    kl_decay: KlDecayCuts = KlDecayCuts()
+    kaon_pairs: KaonPairCuts = KaonPairCuts()
     charged_kaons: ChargedKaonCuts = ChargedKaonCuts()
     pions: PionCuts = PionCuts()
     neutral: NeutralCuts = NeutralCuts()

@@ -10,14 +10,16 @@ from kloepy.classify._cuts import KlCrashCuts, KsCuts
 from kloepy.classify._view import NEUTRAL_CLUSTERS, PAIRS, View, with_mass
 from kloepy.constants import K_SHORT, PION, C, mass
 from kloepy.detector import calorimeter
-from kloepy.detector.conditions import Conditions
+from kloepy.detector.conditions import Beam, Conditions
 from kloepy.events._flat import make_collection
+
+_VERTEX_ERROR, _SPOT_ERROR = 0.3, 0.03  # cm: without a covariance, and of the beam's position
 
 
 @classifier("ksl", "ks", PAIRS)
 def ks_pipi(view: View, cuts: KsCuts) -> Candidates:
     """Two opposite tracks near the interaction point, with a K_S's mass and momentum."""
-    kaon, phi = _two_pions(view), view.phi[view.pairs.event]
+    kaon, phi = two_pions(view), view.phi[view.pairs.event]
     expected = np.sqrt(np.maximum(phi.mass2 / 4 - mass(K_SHORT) ** 2, 0))
     passed = {
         "opposite charges": view.pairs.opposite,
@@ -61,12 +63,14 @@ def find_kl_crash(
 def ks_tag(view: View, candidates: Candidates) -> ak.Array:
     pairs = view.pairs
     best = candidates.best_by((pairs.position - view.origin[pairs.event]).mag)
-    event, kaon = pairs.event[best], _two_pions(view)[best]
+    event, kaon = pairs.event[best], two_pions(view)[best]
+    phi = view.phi[event]
     columns = {
         "vertex": view.table("Vertex").local[pairs.row[best]],
         "mass": kaon.mass,
         "px py pz": _components(kaon),
-        "kl_px kl_py kl_pz": _components(view.phi[event] - kaon),
+        "kl_px kl_py kl_pz": _components(phi - kaon_along(kaon.to_Vector3D().unit(), phi)),
+        "x y z ip_x ip_y ip_z": np.hstack(_flight_line(view, pairs.row[best], event, kaon)),
     }
     return make_collection("KsTag", np.bincount(event, minlength=len(view)), columns)
 
@@ -76,7 +80,7 @@ def crash_tag(view: View, candidates: Candidates) -> ak.Array:
     clusters = view.table("Cluster")
     best = candidates.best_by(-clusters["energy"])
     phi = view.phi[clusters.event[best]]
-    kaon = _components(_kaon_along(view.flight[best].unit(), phi))
+    kaon = _components(kaon_along(view.flight[best].unit(), phi))
     columns = {
         "cluster": clusters.local[best],
         "beta": _velocity(view)[best],
@@ -86,7 +90,30 @@ def crash_tag(view: View, candidates: Candidates) -> ak.Array:
     return make_collection("KlCrash", clusters.count(best), columns)
 
 
-def _two_pions(view: View) -> Any:
+def _flight_line(
+    view: View, row: np.ndarray, event: np.ndarray, kaon: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    """Fit the decay point and the interaction point, which the K_S's momentum must join."""
+    vertices, beam = view.table("Vertex"), view.conditions.beam or Beam()
+    names = [f"cov_{min(a, b)}{max(a, b)}" for a in "xyz" for b in "xyz"]
+    errors = np.column_stack(
+        [vertices.get(n, _VERTEX_ERROR**2 * (n[-1] == n[-2]))[row] for n in names]
+    )
+    spot = np.diag(np.hypot([beam.size_x, beam.size_y, beam.size_z], _SPOT_ERROR) ** 2)
+    errors = np.where(np.isfinite(errors).all(axis=1)[:, None], errors, np.eye(3).ravel()).reshape(
+        -1, 3, 3
+    )
+    weight, line = np.linalg.pinv(errors + spot), _components(kaon)
+    vertex, origin = vertices.stack("x y z")[row], _components(view.origin[event])
+    pulled = np.einsum("nij,nj->ni", weight, line)
+    flight = (
+        line * (((vertex - origin) * pulled).sum(axis=1) / (line * pulled).sum(axis=1))[:, None]
+    )
+    start = origin + np.einsum("nij,nj->ni", weight, vertex - origin - flight) @ spot
+    return start + flight, start
+
+
+def two_pions(view: View) -> Any:
     return with_mass(view.pairs.softer, mass(PION)) + with_mass(view.pairs.harder, mass(PION))
 
 
@@ -94,12 +121,12 @@ def _velocity(view: View) -> np.ndarray:
     return view.flight.mag / (C * view.table("Cluster")["t"])
 
 
-def _kaon_along(direction: Any, phi: Any) -> Any:
+def kaon_along(direction: Any, phi: Any) -> Any:
     """Solve φ → K0 K0 for the momentum of the kaon that flies in a known direction."""
     along, half_s = direction.dot(phi.to_Vector3D()), phi.mass2 / 2
     scale = phi.E**2 - along**2
     root = np.sqrt(np.maximum(half_s**2 - mass(K_SHORT) ** 2 * scale, 0))
-    return direction.scale((half_s * along + phi.E * root) / scale)
+    return with_mass(direction.scale((half_s * along + phi.E * root) / scale), mass(K_SHORT))
 
 
 def _components(momentum: Any) -> np.ndarray:

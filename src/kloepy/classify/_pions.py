@@ -26,6 +26,38 @@ def three_pions(view: View, cuts: PionCuts) -> Candidates:
 @classifier("rad", "pions", PAIRS)
 def two_tracks_photons(view: View, cuts: PionCuts) -> Candidates:
     """Two opposite tracks from the interaction point that leave little or no mass missing."""
+    return _radiative(view, cuts)
+
+
+@classifier("rad", "pions", PAIRS)
+def electrons_photons(view: View, cuts: PionCuts) -> Candidates:
+    """``two_tracks_photons`` in the window of e+e-γ."""
+    return _in_window(view, cuts, -np.inf, cuts.electron_muon**2)
+
+
+@classifier("rad", "pions", PAIRS)
+def muons_photons(view: View, cuts: PionCuts) -> Candidates:
+    """``two_tracks_photons`` in the window of μ+μ-γ."""
+    return _in_window(view, cuts, cuts.electron_muon**2, cuts.muon_pion**2)
+
+
+@classifier("rad", "pions", PAIRS)
+def pions_photons(view: View, cuts: PionCuts) -> Candidates:
+    """``two_tracks_photons`` in the window of π+π-γ."""
+    return _in_window(view, cuts, cuts.muon_pion**2, cuts.pion_limit**2)
+
+
+def _in_window(view: View, cuts: PionCuts, low: float, high: float) -> Candidates:
+    """Cut on the squared mass that the tracks must have if one photon is missing."""
+    pairs, (event, passed) = view.pairs, _radiative(view, cuts)
+    energy = view.phi[event].E - _kinematics(view)[1].p
+    squared = (
+        (energy**2 + pairs.softer.mag2 - pairs.harder.mag2) / (2 * energy)
+    ) ** 2 - pairs.softer.mag2
+    return Candidates(event, {**passed, "track mass": between(low, squared, high)})
+
+
+def _radiative(view: View, cuts: PionCuts) -> Candidates:
     p_sum, missing = _kinematics(view)
     massless = with_mass(view.pairs.softer, 0.0) + with_mass(view.pairs.harder, 0.0)
     passed = {

@@ -28,6 +28,8 @@ class Pairs(NamedTuple):
     opposite: np.ndarray
     softer: Any
     harder: Any
+    legs: np.ndarray
+    """The positions of the two among the flat VertexTrack rows."""
 
 
 def points(rows: np.ndarray) -> Any:
@@ -97,6 +99,7 @@ class View:
             charge[softer] != charge[harder],
             points(momentum[softer]),
             points(momentum[harder]),
+            rows.reshape(-1, 2),
         )
 
     def near_origin(self, max_radius: float, max_z: float) -> np.ndarray:

@@ -1,6 +1,9 @@
 """Cuts of the calorimeter reconstruction."""
 
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from kloepy._settings import PAPER, TUNED, Settings, setting
 
@@ -25,3 +28,9 @@ class StartTimeConfig(Settings):
 
     min_energy: float = setting(50.0, "MeV", "energy", PAPER)
     min_radius: float = setting(60.0, "cm", "distance from the beam line", PAPER)
+
+    def accepts(self, clusters: Any) -> np.ndarray:
+        """Tell which clusters pass; ``clusters["energy"]`` and so on are in MeV and cm."""
+        return (clusters["energy"] > self.min_energy) & (
+            np.hypot(clusters["x"], clusters["y"]) > self.min_radius
+        )

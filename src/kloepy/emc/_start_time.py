@@ -32,9 +32,8 @@ def event_start_time(
     radius = np.hypot(table["x"], table["y"])
     with np.errstate(invalid="ignore", divide="ignore"):
         lag = table["t"] - np.hypot(radius, table["z"]) / C
-        passes = (table["energy"] > config.min_energy) & (radius > config.min_radius)
         usable = np.isfinite(lag)
-        first = table.first_by(np.where(usable & passes, table["t"], np.inf))
+        first = table.first_by(np.where(usable & config.accepts(table), table["t"], np.inf))
         first = np.where(first < 0, table.first_by(np.where(usable, table["t"], np.inf)), first)
         start = t0 + np.append(lag, np.nan)[first]
         start = delay - np.rint((delay - start) / period) * period

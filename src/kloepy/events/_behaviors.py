@@ -149,13 +149,18 @@ class TrackCluster(_Placed):
 
 
 @_behavior
-class KsTag(_Moving):
+class KsTag(_Placed, _Moving):
     """K_S → π+π- decays."""
 
 
 @_behavior
 class KlCrash(_Moving):
     """K_L interactions."""
+
+
+@_behavior
+class PhotonVertex(_Placed):
+    """Decay points from photon times."""
 
 
 @_behavior

@@ -72,6 +72,17 @@ class Table:
         """Return how many of these rows, given as positions or as a mask, each event has."""
         return np.bincount(self.event[rows], minlength=len(self.counts))
 
+    def sum(self, values: np.ndarray) -> np.ndarray:
+        """Add up one value per row within each event."""
+        return np.bincount(self.event, values, len(self.counts))
+
+    def first_two_by(self, rank: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Like ``first_by``, and also return the runner-up."""
+        first = self.first_by(rank)
+        others = np.append(rank, 0.0)
+        others[first] = np.inf
+        return first, self.first_by(others[:-1])
+
     def first_by(self, rank: np.ndarray) -> np.ndarray:
         """Return each event's row of lowest finite ``rank``, as a flat position; -1 if none."""
         rank = np.where(np.isfinite(rank), rank, np.inf)
@@ -98,9 +109,12 @@ def check_aligned(*tables: Table) -> None:
 def pair_rows(
     first: Table, second: Table, wanted: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Pair each ``wanted`` row of ``first`` with all its event's rows of ``second``."""
+    """Pair each ``wanted`` row of ``first`` with all its event's rows of ``second``.
+
+    ``wanted`` is a mask, or positions, which may repeat.
+    """
     check_aligned(first, second)
-    rows = np.arange(len(first)) if wanted is None else np.flatnonzero(wanted)
+    rows = np.arange(len(first))[slice(None) if wanted is None else wanted]
     event = first.event[rows]
     partners = second.counts[event]
     shift = second.offsets[event] - offsets_of(partners)[:-1]

@@ -4,6 +4,12 @@ from itertools import combinations_with_replacement
 
 from kloepy.events._columns import Collection, Column, collection, flags, integers, link, reals
 
+PROCESSES: tuple[str, ...] = (
+    "phi", "ksl", "kpm", "rhopi", "etagamma", "bhabha", "gammagamma", "mumu", "pipigamma",
+    "omegapi0", "cosmic", "background", "daq", "gun", "hepmc",
+)  # fmt: skip
+"""Names of the processes; the column ``process`` holds a position in it."""
+
 SCALARS: dict[str, Column] = {
     column.name: column
     for column in [
@@ -132,6 +138,7 @@ _CALORIMETER = [
         reals("x y z", "cm", "energy-weighted centroid"),
         integers("n_cells", "number of complete cells"),
         reals(" ".join(f"energy_plane{n}" for n in range(1, 6)), "MeV", "energy in each plane"),
+        link("fragment_of", "Cluster", "in DSTs: the shower that this is a piece of"),
         _TRUE_PARTICLE,
     ),
 ]
@@ -170,7 +177,7 @@ _CHAMBER = [
         reals("px_last py_last pz_last", "MeV", "momentum at the last hit"),
         reals("x_last y_last z_last", "cm", "position of the last hit"),
         reals(TRACK_COVARIANCE["first"], "", _COVARIANCE),
-        reals(TRACK_COVARIANCE["last"], "", "the same at the last hit"),
+        reals(TRACK_COVARIANCE["last"], "", "the same at the last hit", dst=False),
         reals("chi2", "", "χ² of the fit"),
         integers("n_hits", "hits in the fit"),
         reals("length", "cm", "path from the first hit to the last"),
@@ -208,10 +215,28 @@ _CHAMBER = [
         reals("x y z", "cm", "impact point on the calorimeter"),
         reals("ux uy uz", "", "direction of incidence, a unit vector"),
         reals("length", "cm", "path from the last hit to the impact point"),
+        reals(
+            "delay_electron delay_muon delay_pion",
+            "ns",
+            "in DSTs: the cluster's time less each one's",
+        ),
     ),
 ]
 
 _CLASSIFICATION = [
+    collection(
+        "Filter",
+        "The background filter's decision.",
+        flags(
+            passed="none of the four reasons below holds",
+            control="rejected, but kept by the downscale",
+            machine_background="showers near the beam, with a quiet chamber",
+            bhabha_fragments="the same on both sides at once",
+            beam_loss="far too much energy",
+            cosmic="a cosmic muon",
+        ),
+        many=False,
+    ),
     collection("Stream", "The streams that kloepy puts the event in.", _STREAM_FLAGS, many=False),
     collection("StoredStream", "The streams that the ntuple recorded.", _STREAM_FLAGS, many=False),
     collection(
@@ -220,12 +245,18 @@ _CLASSIFICATION = [
         flags(
             large_angle_bhabha="e+e- → e+e- at large angle",
             gammagamma="e+e- → γγ at large angle",
+            bhabha_tracks="a Bhabha event that its tracks confirm, for luminosity",
             ks_pipi="K_S → π+π-",
             kl_crash="a K_L interacts in the barrel",
+            kl_three_pions="K_L → π+π-π0",
+            two_neutral_kaons="both neutral kaons decay near the interaction point",
             kaon_pair="K+K- tracks from the interaction point",
             kaon_kink="K± → μν or ππ0 in the chamber",
             three_pions="π+π-π0",
             two_tracks_photons="two tracks with photons",
+            electrons_photons="... in the e+e-γ window",
+            muons_photons="... in the μ+μ-γ window",
+            pions_photons="... in the π+π-γ window",
             fully_neutral="three or more prompt photons",
         ),
         many=False,
@@ -236,7 +267,9 @@ _CLASSIFICATION = [
         link("vertex", "Vertex", "the decay vertex"),
         reals("mass", "MeV", "mass of the two pions"),
         reals("px py pz", "MeV", "momentum of the K_S"),
-        reals("kl_px kl_py kl_pz", "MeV", "predicted momentum of the K_L"),
+        reals("kl_px kl_py kl_pz", "MeV", "momentum of the K_L, from the K_S's direction and √s"),
+        reals("x y z", "cm", "decay point, on a line from the beam spot along the momentum"),
+        reals("ip_x ip_y ip_z", "cm", "where that line starts: this event's interaction point"),
     ),
     collection(
         "KlCrash",
@@ -245,6 +278,30 @@ _CLASSIFICATION = [
         reals("beta", "", "velocity from the time of flight"),
         reals("px py pz", "MeV", "momentum of the K_L"),
         reals("ks_px ks_py ks_pz", "MeV", "predicted momentum of the K_S"),
+    ),
+    collection(
+        "KaonPair",
+        "The K+K- tracks from the interaction point; none or one.",
+        link("plus", "Track", "the K+"),
+        link("minus", "Track", "the K-"),
+    ),
+    collection(
+        "KaonKink",
+        "The two-body decay of a charged kaon; none or one.",
+        link("vertex", "Vertex", "the decay vertex"),
+        link("kaon", "Track", "the kaon"),
+        link("daughter", "Track", "the muon or pion"),
+        reals("p_star", "MeV", "momentum of the daughter, as a pion, in the kaon's frame"),
+    ),
+    collection(
+        "PhotonVertex",
+        "The K_L's decay point from photon times, in events with a KsTag; none or one.",
+        reals("length", "cm", "L_K, from the clusters that agree with each other"),
+        reals("error", "cm", "its error"),
+        reals("length_all", "cm", "L_K from all neutral clusters"),
+        reals("x y z", "cm", "position"),
+        integers("n_photons", "clusters that agree"),
+        reals("energy", "MeV", "their energy"),
     ),
 ]
 
@@ -258,8 +315,10 @@ _TRUTH = [
         link("parent", "Particle", "the particle it came from"),
         link("vertex", "ParticleVertex", "where it was born"),
         integers("fate", "how it ended: a simulation.Fate"),
-        reals("x_first y_first z_first", "cm", "position at its first wire; NaN if none"),
-        reals("px_first py_first pz_first", "MeV", "momentum there"),
+        reals(
+            "x_first y_first z_first", "cm", "position at its first wire; NaN if none", dst=False
+        ),
+        reals("px_first py_first pz_first", "MeV", "momentum there", dst=False),
         truth=True,
     ),
     collection(

@@ -89,6 +89,7 @@ def _empty_summary() -> dict[str, Any]:
         "unclassified": 0,
         "tags": {},
         "stored": {},
+        "filter": {},
         "inputs": [],
         "failed": [],
         "warnings": [],

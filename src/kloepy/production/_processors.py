@@ -93,7 +93,8 @@ class DstProcessor(_WritingProcessor):
     """Like ``ReconstructionProcessor``, but writes each stream's DST to ``output/dst/<stream>``."""
 
     def _outputs(self, events: ak.Array) -> dict[str, ak.Array]:
-        return {f"dst/{name}": make_dst(_stream(events, name)) for name in DST_STREAMS}
+        settings = {"conditions": self.conditions, "config": self.config}
+        return {f"dst/{name}": make_dst(events, name, **settings) for name in DST_STREAMS}
 
 
 class StreamAndDstProcessor(StreamProcessor, DstProcessor):
@@ -110,7 +111,12 @@ def _stream(events: ak.Array, name: str) -> ak.Array:
 def _counts(events: ak.Array) -> dict[str, Any]:
     counts: dict[str, Any] = {
         key: {name: int(np.count_nonzero(events[owner][name])) for name in events[owner].fields}
-        for key, owner in (("streams", "Stream"), ("tags", "Tag"), ("stored", "StoredStream"))
+        for key, owner in (
+            ("streams", "Stream"),
+            ("tags", "Tag"),
+            ("stored", "StoredStream"),
+            ("filter", "Filter"),
+        )
         if has(events, owner)
     }
     if "streams" in counts:

@@ -11,6 +11,7 @@ from kloepy._text import check_name
 from kloepy.constants import C
 from kloepy.detector.conditions import Beam, Conditions
 from kloepy.errors import UsageError
+from kloepy.events._model import PROCESSES
 from kloepy.simulation import _born, _sources
 from kloepy.simulation._collisions import Beams, Channel, collide
 from kloepy.simulation._config import GeneratorConfig, SimulationConfig
@@ -18,12 +19,6 @@ from kloepy.simulation._random import Purpose, first_uniform, keys
 from kloepy.simulation._record import BODY
 from kloepy.simulation._species import PHI, species_of
 from kloepy.simulation._table import Decays, load_decays
-
-PROCESSES: tuple[str, ...] = (
-    "phi", "ksl", "kpm", "rhopi", "etagamma", "bhabha", "gammagamma", "mumu", "pipigamma",
-    "omegapi0", "cosmic", "background", "daq", "gun", "hepmc",
-)  # fmt: skip
-"""Names of the processes; the column ``process`` holds a position in it."""
 
 _PHI_MODES = {"ksl": "K_S K_L", "kpm": "K+ K-", "rhopi": "pi+ pi- pi0", "etagamma": "eta gamma"}
 _PAIRS = {

@@ -7,7 +7,10 @@ from kloepy._text import check_name
 from kloepy.errors import UsageError
 from kloepy.validation._calorimeter import photons
 from kloepy.validation._figure import Figure
+from kloepy.validation._fits import fits
 from kloepy.validation._generators import generators
+from kloepy.validation._kaons import kaons
+from kloepy.validation._selection import background_filter, streams
 from kloepy.validation._showers import showers
 from kloepy.validation._stored import against_stored
 from kloepy.validation._study import Study
@@ -21,6 +24,10 @@ _MEASURE: dict[str, Callable[[Study], Iterator[Figure]]] = {
     "showers": showers,
     "tracks": tracks,
     "vertices": vertices,
+    "filter": background_filter,
+    "streams": streams,
+    "kaons": kaons,
+    "fits": fits,
 }
 GROUPS: tuple[str, ...] = tuple(_MEASURE)
 """The names of the groups of figures."""

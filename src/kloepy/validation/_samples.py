@@ -32,6 +32,11 @@ class Samples:
         """K_S K_L events from KLOE's own simulation."""
         return self._read("mc2004_kskl_skim.root", "KchrecKS")
 
+    @cached_property
+    def with_photon_vertices(self) -> ak.Array:
+        """Run 88220 with KLOE's K_L line and decay lengths, which few events have."""
+        return self._read("run88220_h2root.root", "lk", "iclps", "pidknvo", "p?knvo")
+
     def _read(self, name: str, *branches: str) -> ak.Array:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DataWarning)  # their known faults

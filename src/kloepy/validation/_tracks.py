@@ -58,13 +58,13 @@ def _efficiency(study: Study, matched: Matched) -> Iterator[Figure]:
                 (radius, np.arange(0, 181, 20), "radius of origin [cm]"),
             ]
             for panel, (values, edges, label) in zip(axes, views, strict=True):
-                _profile(
+                profile(
                     panel, values[findable], found[findable], edges, lambda flags: share("", flags)
                 )
                 panel.set(xlabel=label, ylabel="efficiency [%]", ylim=(80, 101))
 
 
-def _profile(axes: Any, x: np.ndarray, y: np.ndarray, edges: np.ndarray, measure: Any) -> None:
+def profile(axes: Any, x: np.ndarray, y: np.ndarray, edges: np.ndarray, measure: Any) -> None:
     which = np.digitize(x, edges)
     points = [measure(y[which == i]) for i in range(1, len(edges))]
     centres, half = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
@@ -120,7 +120,7 @@ def _bhabha(study: Study, matched: Matched) -> Iterator[Figure]:
     yield Figure("... momentum bias", found.centre, found.centre_error, "%", -0.1, 0.1)
     if study.plots:
         with study.panels("momentum", 1) as axes:
-            _profile(
+            profile(
                 axes,
                 theta,
                 error,

@@ -54,19 +54,27 @@ def _short_kaons(study: Study, events: ak.Array) -> Iterator[Figure]:
     yield Figure(
         "... mass peak less the K0 mass", found.centre, found.centre_error, "MeV", -0.2, 0.2
     )
-    for axis, values in zip("xyz", place.T, strict=True):
-        found = peak(10 * values)
+    theirs = ks_residuals(study.samples.geanfi) if study.samples else None
+    found, reference = peak(10 * place.ravel()), "about 2 (paper)"
+    reference += f", {peak(10 * theirs[1].ravel()).width:.1f} (GEANFI)" if theirs else ""
+    yield Figure(
+        "... vertex resolution per coordinate",
+        found.width,
+        found.width_error,
+        "mm",
+        reference=reference,
+    )
+    ends = events.ParticleVertex[events.ParticleVertex.pdg == K_SHORT][:, :1]
+    tagged = events.Tag.ks_pipi & (ak.num(ends) == 1)
+    error = Table(events.KsTag[tagged], "KsTag").stack("x y z") - Table(
+        ends[tagged], "ParticleVertex"
+    ).stack("x y z")
+    for axis, found in zip("xyz", map(peak, 10 * error.T), strict=True):
         yield Figure(
-            f"... vertex resolution in {axis}",
-            found.width,
-            found.width_error,
-            "mm",
-            1,
-            3,
-            "about 2 (paper)",
+            f"... in KsTag, {axis}", found.width, found.width_error, "mm", 1, 3, "about 2 (paper)"
         )
-    if study.plots and study.samples:
-        their_masses, their_place, their_momentum = ks_residuals(study.samples.geanfi)
+    if study.plots and theirs:
+        their_masses, their_place, their_momentum = theirs
         views = [
             (masses, their_masses, np.linspace(493, 502, 19), "π+π- mass [MeV]"),
             (

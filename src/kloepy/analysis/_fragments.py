@@ -1,0 +1,50 @@
+"""Recovery of showers that clustering split."""
+
+from dataclasses import dataclass
+
+import awkward as ak
+import numpy as np
+
+from kloepy._settings import Settings, setting
+from kloepy.constants import C
+from kloepy.events._flat import Table, make_collection, pair_rows
+
+
+@dataclass(frozen=True)
+class FragmentCuts(Settings):
+    """When a small cluster is a piece of a larger one."""
+
+    max_energy: float = setting(50.0, "MeV", "of a fragment", "paper: most are below it")
+    max_distance: float = setting(60.0, "cm", "from its shower")
+    time_window: float = setting(2.5, "ns", "around the times at which it could arrive")
+
+
+def fragment_parents(clusters: ak.Array, cuts: FragmentCuts | None = None) -> ak.Array:
+    """Return, for each cluster, the index of the nearest one that it is a fragment of, or -1."""
+    cuts, table = FragmentCuts.load(cuts), Table(clusters, "Cluster")
+    energy, position = table["energy"], table.stack("x y z")
+    piece, shower = pair_rows(table, table, energy < cuts.max_energy)
+    with np.errstate(invalid="ignore"):
+        distance = np.linalg.norm(position[piece] - position[shower], axis=1)
+        late = table["t"][piece] - table["t"][shower]
+    close = (energy[shower] >= cuts.max_energy) & (distance < cuts.max_distance)
+    close &= (late > -cuts.time_window) & (late < distance / C + cuts.time_window)
+    order = np.flatnonzero(close)[np.argsort(-distance[close], kind="stable")]
+    parents = np.full(len(table), -1, np.int32)
+    parents[piece[order]] = table.local[shower[order]]  # of several writes the last stays
+    return table.jagged(parents)
+
+
+def merge_fragments(clusters: ak.Array, cuts: FragmentCuts | None = None) -> ak.Array:
+    """Return the clusters that are no fragments, with their fragments' energy in MeV added.
+
+    Time and position stay those of the main cluster, which measures them better.
+    """
+    table = Table(ak.with_field(clusters, fragment_parents(clusters, cuts), "parent"), "Cluster")
+    parent = table.follow("parent", table)
+    main = parent < 0
+    energy = table["energy"] + np.bincount(parent[~main], table["energy"][~main], len(table))
+    columns = {"energy": energy[main], "t x y z": table.stack("t x y z")[main]}
+    if "particle" in table:
+        columns["particle"] = table["particle"][main]
+    return make_collection("Cluster", table.count(main), columns)

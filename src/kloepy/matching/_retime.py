@@ -1,0 +1,188 @@
+"""The event start again, from a recognised topology.
+
+Each cluster or track whose time can be predicted says how far off the first estimate is. The
+bunch crossing that most of them agree with wins, so one wrong association does no harm.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import awkward as ak
+import numpy as np
+
+from kloepy._settings import PAPER, Settings, setting
+from kloepy.constants import K_SHORT, KAON, MUON, PION, C, mass
+from kloepy.detector.conditions import Conditions, Timing
+from kloepy.emc import StartTimeConfig
+from kloepy.events import has
+from kloepy.events._build import dotted, require
+from kloepy.events._flat import Table, numbers, pair_rows
+from kloepy.events._nominal import per_event
+from kloepy.matching._association import is_neutral
+from kloepy.matching._flight import FLIGHT, Flights, slowness
+
+_LEGS = dotted("VertexTrack", "vertex track px py pz length")
+_OUTLIER = 0.02  # the likelihood of a wrong measurement, relative to a perfect one
+_PION_PEAK = 220.0  # MeV; p* of ππ0 lies below, and that of μν above
+
+
+@dataclass(frozen=True)
+class RetimeConfig(Settings):
+    """Redetermination of the event start."""
+
+    cluster_error: float = setting(0.5, "ns", "of a predicted cluster time", above=0)
+    track_error: float = setting(2.0, "ns", "of a track's own time, for 50 hits", above=0)
+    accidental_gap: float = setting(4.0, "ns", "after a first cluster that is an accidental", PAPER)
+
+
+class _Clues(NamedTuple):
+    event: np.ndarray
+    offset: np.ndarray
+    """The predicted time less the measured one."""
+    error: np.ndarray
+
+
+def start_time_correction(
+    events: ak.Array,
+    config: RetimeConfig | None = None,
+    *,
+    first_estimate: StartTimeConfig | None = None,
+    conditions: Conditions | None = None,
+) -> np.ndarray:
+    """Return what to add to ``t0``, in ns: whole bunch crossings, and 0 without a known topology.
+
+    K_S → π+π- comes first, then K± → μν or ππ0, then neutral radiative events.
+    """
+    require(events, ["Tag", *dotted("Cluster", "energy t x y z")], "Retiming")
+    config, conditions = config or RetimeConfig(), conditions or Conditions()
+    period = per_event(events, "Timing", Timing().to_dict())["period"]
+    crossings = np.full(len(events), np.nan)
+    with np.errstate(all="ignore"):
+        topologies = [_short_kaon(events, config), _charged_kaon(events, config, conditions)]
+        for clues in map(list, topologies):
+            if clues:
+                found = _vote(_Clues(*map(np.concatenate, zip(*clues, strict=True))), period)
+                crossings = np.where(np.isnan(crossings), found, crossings)
+        late = _after_accidental(events, config, first_estimate or StartTimeConfig())
+        crossings = np.where(np.isnan(crossings), np.rint(-late / period), crossings)
+    return np.asarray(0.0 - np.nan_to_num(crossings, posinf=0, neginf=0) * period)
+
+
+def _vote(clues: _Clues, period: np.ndarray) -> np.ndarray:
+    rows = np.flatnonzero(np.isfinite(clues.offset + clues.error))
+    event, offset, error = (
+        column[rows[np.argsort(clues.event[rows], kind="stable")]] for column in clues
+    )
+    table = Table(
+        ak.unflatten(ak.zip({"offset": offset}), np.bincount(event, minlength=len(period))), "clue"
+    )
+    candidate = np.rint(offset / period[event])
+    own, other = pair_rows(table, table)
+    pull = (offset[other] - (candidate * period[event])[own]) / error[other]
+    score = np.bincount(
+        own,
+        np.log(_OUTLIER + np.exp(-(pull**2) / 2) * np.minimum(1, 0.5 / error[other])),
+        len(table),
+    )
+    return np.asarray(np.append(candidate, np.nan)[table.first_by(-score)])
+
+
+def _along_tracks(
+    flights: Flights, start: np.ndarray, masses: float | np.ndarray, config: RetimeConfig
+) -> Iterator[_Clues]:
+    """Compare tracks that were at their first hit at ``start``, or NaN, with what was measured."""
+    tracks, depth = flights.tracks, flights.depth()
+    inside = depth * flights.of_pairs(slowness(flights.momentum("_last"), masses))
+    arrival = flights.of_pairs(start) + flights.to_calorimeter(masses) + inside
+    error = config.cluster_error * (1 + (flights.pairs["distance"] / 15) ** 2)
+    yield _Clues(flights.pairs.event, arrival - flights.cluster_time(), error)
+    if "t" in tracks:
+        yield _Clues(
+            tracks.event, start - tracks["t"], config.track_error * np.sqrt(50 / tracks["n_hits"])
+        )
+
+
+def _legs(events: ak.Array, tag: str, flights: Flights) -> tuple[Table, np.ndarray, np.ndarray]:
+    """Return the tracks at the tags' vertices, two per tag with the softer first."""
+    legs, vertices = Table(events["VertexTrack"], "VertexTrack"), Table(events["Vertex"], "Vertex")
+    vertex, track = legs.follow("vertex", vertices), legs.follow("track", flights.tracks)
+    rows = np.flatnonzero(
+        np.isin(vertex, Table(events[tag], tag).follow("vertex", vertices)) & (vertex >= 0)
+    )
+    rows = rows[
+        np.lexsort((np.linalg.norm(legs.stack("px py pz")[rows], axis=1), vertex[rows]))
+    ].reshape(-1, 2)
+    rows = rows[(track[rows] >= 0).all(axis=1)]
+    return legs, rows, track[rows]
+
+
+def _short_kaon(events: ak.Array, config: RetimeConfig) -> Iterator[_Clues]:
+    if not all(has(events, name) for name in ("KsTag.vertex", *_LEGS, *FLIGHT)):
+        return
+    flights, tags = Flights.of(events), Table(events["KsTag"], "KsTag")
+    legs, rows, track = _legs(events, "KsTag", flights)
+    path = np.linalg.norm(tags.stack("x y z") - tags.stack("ip_x ip_y ip_z"), axis=1)
+    decay = path * slowness(np.linalg.norm(tags.stack("px py pz"), axis=1), mass(K_SHORT))
+    start = np.full(len(flights.tracks), np.nan)
+    start[track] = legs["length"][rows] * slowness(flights.momentum()[track], mass(PION))
+    start[track] += decay[tags.offsets[legs.event[rows]]]
+    yield from _along_tracks(flights, start, mass(PION), config)
+
+
+def _charged_kaon(
+    events: ak.Array, config: RetimeConfig, conditions: Conditions
+) -> Iterator[_Clues]:
+    if not all(has(events, name) for name in ("KaonKink.vertex", *_LEGS, *FLIGHT)):
+        return
+    flights, tags = Flights.of(events), Table(events["KaonKink"], "KaonKink")
+    legs, rows, track = _legs(events, "KaonKink", flights)
+    (kaon, daughter), event = track.T, legs.event[rows[:, 0]]
+    p_first, p_last = flights.momentum(), flights.momentum("_last")
+    # The walls take about 15% of the momentum, mostly at the end of the way to the chamber.
+    start = np.full(len(flights.tracks), np.nan)
+    start[kaon] = flights.from_beam(conditions.field)[kaon] * slowness(
+        1.13 * p_first[kaon], mass(KAON)
+    )
+    decay = start[kaon] + flights.in_chamber(mass(KAON))[kaon]
+    decay += legs["length"][rows[:, 0]] * slowness(p_last[kaon], mass(KAON))
+    is_pion = tags["p_star"][tags.offsets[event]] < _PION_PEAK
+    masses = np.full(len(start), mass(KAON))
+    masses[daughter] = np.where(is_pion, mass(PION), mass(MUON))
+    start[daughter] = decay + legs["length"][rows[:, 1]] * slowness(
+        p_first[daughter], masses[daughter]
+    )
+    yield from _along_tracks(flights, start, masses, config)
+
+    place, time = np.full((len(events), 3), np.nan), np.full(len(events), np.nan)
+    vertices = Table(events["Vertex"], "Vertex")
+    place[event] = vertices.stack("x y z")[legs.follow("vertex", vertices)[rows[:, 0]]]
+    time[event] = np.where(is_pion, decay, np.nan)
+    clusters = flights.clusters
+    photon = np.asarray(ak.flatten(is_neutral(events["Cluster"], events["TrackCluster"]))) & (
+        clusters["energy"] > 30
+    )
+    arrival = (
+        time[clusters.event]
+        + np.linalg.norm(clusters.stack("x y z") - place[clusters.event], axis=1) / C
+    )
+    # These may also be the other kaon's photons, so they count for less.
+    yield _Clues(
+        clusters.event,
+        np.where(photon, arrival - clusters["t"], np.nan),
+        np.full(len(clusters), 2 * config.cluster_error),
+    )
+
+
+def _after_accidental(events: ak.Array, config: RetimeConfig, cuts: StartTimeConfig) -> np.ndarray:
+    """Return how late the second cluster is, in neutral events whose first one stands alone."""
+    if not has(events, "Tag.fully_neutral"):
+        return np.zeros(len(events))
+    clusters = Table(events["Cluster"], "Cluster")
+    first, second = clusters.first_two_by(np.where(cuts.accepts(clusters), clusters["t"], np.inf))
+    t = np.append(clusters["t"], np.nan)
+    late = t - np.append(np.linalg.norm(clusters.stack("x y z"), axis=1), np.nan) / C
+    applies = numbers(events["Tag"]["fully_neutral"]) & (
+        t[second] - t[first] > config.accidental_gap
+    )
+    return np.where(applies, late[second], 0.0)

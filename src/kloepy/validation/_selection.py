@@ -1,0 +1,83 @@
+"""The filter, the streams and the luminosity, on simulated events."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import awkward as ak
+import numpy as np
+
+from kloepy.analysis import luminosity, true_streams
+from kloepy.chain import reconstruct
+from kloepy.classify import filter_background
+from kloepy.events import STREAMS
+from kloepy.io import write
+from kloepy.production._dst import DST_STREAMS, make_dst
+from kloepy.simulation import PROCESSES, cross_section, simulate
+from kloepy.validation._figure import Figure, share
+from kloepy.validation._study import Study, blind
+
+_WIDE = {"generator": {"min_polar_angle": np.radians(52)}}
+
+
+def background_filter(study: Study) -> Iterator[Figure]:
+    """Measure what the filter keeps of triggered events, and of real ones."""
+    for process, size, kept, target in [
+        ("phi", 8000, True, 99), ("bhabha", 3000, True, -np.inf), ("gammagamma", 3000, True, -np.inf),
+        ("cosmic", 12000, False, 95), ("background", 3000, False, 80), ("daq", 5000, False, -np.inf),
+    ]:  # fmt: skip
+        raw = simulate(process, study.size(size), seed=study.seed)
+        passed = reconstruct(
+            raw[raw.Trigger.accepted], ["cells", "clusters", "hits", "filter"]
+        ).Filter.passed
+        yield share(
+            f"triggered {process} events {'kept' if kept else 'rejected'}",
+            passed == kept,
+            low=target,
+        )
+    if study.samples:
+        yield share("real events kept", filter_background(study.samples.with_cells).passed, low=97)
+
+
+def streams(study: Study) -> Iterator[Figure]:
+    """Tabulate streams against true processes, and measure luminosity and the size of DSTs."""
+    events = study.simulated("daq", 8000)
+    events = events[events.Trigger.accepted & events.Filter.passed]
+    decays = study.simulated("phi", 8000)
+    decays = decays[decays.Trigger.accepted & decays.Filter.passed]
+    for name in STREAMS:
+        source = events if name == "bha" else decays
+        yield share(f"{name}: efficiency", source.Stream[name][true_streams(source)[name]])
+        chosen = events[events.Stream[name]]
+        yield share(f"{name}: purity", true_streams(chosen)[name], reference=_composition(chosen))
+    yield _luminosity(study)
+    yield _reduction(decays)
+
+
+def _composition(events: ak.Array) -> str:
+    truth, process = true_streams(events), np.array(PROCESSES, object)[np.asarray(events.process)]
+    for name in DST_STREAMS:
+        process[(process == "phi") & np.asarray(truth[name])] = f"φ → {name}"
+    names, counts = np.unique(process, return_counts=True)
+    return ", ".join(f"{counts[i]} {names[i]}" for i in np.argsort(-counts, kind="stable"))
+
+
+def _luminosity(study: Study) -> Figure:
+    size = study.size(16_000)
+    events = blind(simulate("bhabha", size, seed=study.seed, config=_WIDE))
+    ratio = luminosity(events).value * cross_section("bhabha", config=_WIDE) / size
+    selected = share("", events.Tag.bhabha_tracks)
+    error = 100 * selected.error / selected.value
+    return Figure("luminosity, measured less true", 100 * (ratio - 1), error, "%", -1, 1)
+
+
+def _reduction(events: ak.Array) -> Figure:
+    def size(parts: list[ak.Array]) -> int:
+        with tempfile.TemporaryDirectory() as folder:
+            return sum(write(Path(folder, "part.root"), part).stat().st_size for part in parts)
+
+    whole = size([events[events.Stream[name]] for name in DST_STREAMS])
+    reduced = size([make_dst(events, name) for name in DST_STREAMS])
+    return Figure(
+        "size of streams over that of DSTs", whole / reduced, 0, low=6, reference="about 6 (paper)"
+    )
