@@ -93,7 +93,7 @@ def _track_branches(vertex, legs):
     branches |= {name + end: values for name, values in polar.items() for end in ("", "v", "la")}
     for end, points in dict(v=vertices, first=vertices + p / 8, last=vertices + p / 4).items():
         branches |= {axis + end: values * 1.0 for axis, values in zip("xyz", points.T)}
-    return branches | dict(trknumv=ids, trkind=ids)
+    return branches | dict(trknumv=ids, trkind=ids, nfithit=[40] * len(legs))
 
 
 def ntuple_branches(repeat=4):

@@ -16,7 +16,7 @@ def stages_of(events):
 
 def test_default_makes_only_what_is_missing(events):
     done = reconstruct(events)
-    assert stages_of(done) == ["association", "classify"]
+    assert stages_of(done) == ["filter", "association", "classify", "retime", "photon_vertex"]
     assert [stage.name for stage in plan(columns_of(events)).run] == stages_of(done)
     assert_same(done.Cluster, events.Cluster)
     assert reconstruct(done) is done
@@ -30,20 +30,16 @@ def test_default_makes_only_what_is_missing(events):
 def test_from_digits_to_streams():
     digit = dict(address=201011, adc_a=600, adc_b=600, tdc_a=5500, tdc_b=5500)
     done = reconstruct(make_events({"CellDigit": rows("CellDigit", [digit], [])}))
-    assert stages_of(done) == ["cells", "clusters", "t0", "classify"]
+    assert stages_of(done) == ["cells", "clusters", "t0", "filter", "classify", "retime"]
     assert done.Cluster.t[0, 0] + done.t0[0] == pytest.approx(done.Cell.t[0, 0])
     assert abs(done.Cluster.t[0, 0] - 204 / 29.98) < PERIOD / 2
 
 
 def test_a_stage_run_afresh_remakes_what_depended_on_it(events):
     done = reconstruct(events)
-    assert stages_of(reconstruct(done, ["clusters"]))[2:] == [
-        "clusters",
-        "t0",
-        "association",
-        "classify",
-    ]
-    assert stages_of(reconstruct(done, ["t0"]))[2:] == ["t0", "classify"]
+    before = stages_of(done)
+    assert stages_of(reconstruct(done, ["clusters"])) == [*before, "clusters", "t0", *before]
+    assert stages_of(reconstruct(done, ["t0"]))[5:] == ["t0", "filter", *before[2:]]
     assert stages_of(reconstruct(events, ["t0"])) == ["t0"]
     no_tracks = reconstruct(update(done, drop=["Track"]), ["clusters"])
     assert not has(no_tracks, "TrackCluster|KlCrash|Tag.fully_neutral")

@@ -71,7 +71,7 @@ PHOTONS = [cluster(100, 90, phi) for phi in (0, 100, 200)]
         (vertex_event([(100, 0, 0), (0, 140, 0)], (0, 80, 0), (1, 1)), set()),
         (vertex_event(recoiling_pions(100, M_PI0)), {"three_pions"}),
         (vertex_event(recoiling_pions(100, M_PI0), position=(0, 0, 16)), set()),
-        (vertex_event(recoiling_pions(200, 0)), {"two_tracks_photons"}),
+        (vertex_event(recoiling_pions(200, 0)), {"two_tracks_photons", "pions_photons"}),
         (vertex_event(recoiling_pions(200, 0), position=(9, 0, 0)), set()),
         (vertex_event([(300, 1, 0), (200, -1, 0)]), set()),  # a conversion
         (vertex_event([(np.nan, 0, 0), (0, 0, 0)]), set()),
@@ -87,9 +87,10 @@ def test_each_cut(events, expected):
 
 
 def test_ks_tag_predicts_the_other_kaon():
-    events = update(vertex_event(ks_pions((-8, 110, 0))), {"Beam.px": [-16.0]})
+    py = np.sqrt(1019.46**2 / 4 - M_K0**2)  # across the φ's flight, which each kaon shares
+    events = update(vertex_event(ks_pions((-8, py, 0))), {"Beam.px": [-16.0]})
     (tag,) = classify.find_ks(events)[0]
-    assert (tag.mass, tag.kl_px, tag.kl_py) == pytest.approx((M_K0, -8, -110), abs=1e-3)
+    assert (tag.mass, tag.kl_px, tag.kl_py) == pytest.approx((M_K0, -8, -py), abs=1e-3)
 
 
 def test_crash_tag_conserves_energy():
@@ -115,3 +116,36 @@ def test_cuts_can_be_changed_and_missing_input_is_named():
     assert not classify.kl_crash(calorimeter_event(CRASH), {"min_energy": 300})[0]
     with pytest.raises(kloepy.KloepyError, match="'ks_pipi' needs Vertex and VertexTrack"):
         classify.ks_pipi(calorimeter_event(CRASH))
+
+
+@pytest.mark.parametrize(
+    ("process", "generator", "tag", "least"),
+    [
+        ("bhabha", {"min_polar_angle": 1.0}, "bhabha_tracks", 0.75),
+        ("bhabha", {"min_polar_angle": 1.0}, "electrons_photons", 0.5),
+        ("mumu", {"min_polar_angle": 1.0}, "muons_photons", 0.6),
+        ("pipigamma", {"min_polar_angle": 1.0}, "pions_photons", 0.6),
+        ("ksl", {"decays": ["K_L -> pi+ pi- pi0"]}, "kl_three_pions", 0.1),
+        ("ksl", {"decays": ["K_L -> pi+ pi-"], "max_kaon_time": 2.0}, "two_neutral_kaons", 0.6),
+        ("ksl", {"decays": ["K_L -> pi0 pi0"], "max_kaon_time": 2.0}, "two_neutral_kaons", 0.6),
+    ],
+)
+def test_tags_take_their_process_and_leave_others(process, generator, tag, least, others):
+    events = kloepy.reconstruct(
+        kloepy.simulate(process, 300, seed=9, config={"generator": generator})
+    )
+    assert ak.mean(events.Tag[tag]) > least
+    assert ak.mean(others.Tag[tag]) < 0.03
+
+
+@pytest.fixture(scope="module")
+def others():
+    return kloepy.reconstruct(kloepy.simulate("kpm", 300, seed=9))
+
+
+@pytest.mark.parametrize("function", classify.CLASSIFIERS.values(), ids=classify.CLASSIFIERS)
+def test_cut_flow_ends_in_the_mask(others, function):
+    selection = function.cutflow(others)
+    counts = selection.cutflow(*selection.names).result().nevcutflow
+    assert counts == sorted(counts, reverse=True)
+    assert (counts[0], counts[-1]) == (300, ak.sum(function(others)))

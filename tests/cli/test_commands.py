@@ -45,7 +45,7 @@ def test_inspect(run, ntuple):
     words = " ".join(out.split())
     assert status == 0
     assert "PROD2NTU/h1, 24 events" in words
-    assert "stages to run association classify can be rerun clusters t0" in words
+    assert "association classify retime photon_vertex can be rerun clusters t0 vertices" in words
     assert "weight" in words
 
 

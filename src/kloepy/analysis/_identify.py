@@ -26,12 +26,12 @@ def _line(name: str, offset: float, slope: float) -> Any:
 class DepthCorrection(Settings):
     """The time from impact to a cluster's centroid, as a line in the centroid's depth."""
 
-    electron_plus: tuple[float, ...] = _line("e+", 0.0, 0.0333)
-    electron_minus: tuple[float, ...] = _line("e-", 0.0, 0.0333)
-    muon_plus: tuple[float, ...] = _line("μ+", 0.0, 0.04)
-    muon_minus: tuple[float, ...] = _line("μ-", 0.0, 0.04)
-    pion_plus: tuple[float, ...] = _line("π+", 0.0, 0.04)
-    pion_minus: tuple[float, ...] = _line("π-", 0.0, 0.04)
+    electron_plus: tuple[float, ...] = _line("e+", 0.004, 0.0331)
+    electron_minus: tuple[float, ...] = _line("e-", -0.002, 0.0334)
+    muon_plus: tuple[float, ...] = _line("μ+", 0.025, 0.0369)
+    muon_minus: tuple[float, ...] = _line("μ-", 0.038, 0.0358)
+    pion_plus: tuple[float, ...] = _line("π+", 0.078, 0.0369)
+    pion_minus: tuple[float, ...] = _line("π-", 0.08, 0.0363)
 
     def __post_init__(self) -> None:
         super().__post_init__()

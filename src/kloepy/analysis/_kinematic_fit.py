@@ -102,7 +102,7 @@ def _pairings(free: list[int], masses: list[float]) -> Iterator[_Masses]:
         return
     for pair in itertools.combinations(free, 2):
         for rest in _pairings([i for i in free if i not in pair], masses[1:]):
-            if all(pair < other for other, value in rest if value == masses[0]):
+            if all(pair < tuple(other) for other, value in rest if value == masses[0]):
                 yield [(pair, masses[0]), *rest]
 
 

@@ -10,7 +10,7 @@ from kloepy.detector.conditions import Beam
 from kloepy.events._build import require
 from kloepy.events._nominal import per_event
 
-VISIBLE_CROSS_SECTION = 430.0
+VISIBLE_CROSS_SECTION = 441.3
 """In nb at the φ mass: what ``Tag.bhabha_tracks`` selects of the default simulation."""
 
 

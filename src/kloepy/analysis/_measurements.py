@@ -15,7 +15,7 @@ PHOTON = ("energy", "x", "y", "z", "t")
 TRACK = ("phi", "curvature", "cot")
 
 _ACROSS, _ALONG = 1.3, 1.2  # cm; the second at 1 GeV
-_TRACK_ERRORS = (5e-3, 5e-3, 6e-3)  # for an ntuple: in azimuth, relative in p_T, in cot θ
+_TRACK_ERRORS = np.array([5e-3, 5e-3, 6e-3])  # for an ntuple: in azimuth, relative in p_T, in cot θ
 
 
 class Measurements(NamedTuple):

@@ -114,7 +114,8 @@ class _State:
         done = is_among(
             stage.makes[0], self._at_start if stage.name in self._earlier else self.columns
         )
-        outdated = done and any(map(self._has_changed, [*stage.needs, *stage.uses]))
+        inputs = stage.needs if missing else [*stage.needs, *stage.uses]
+        outdated = done and any(map(self._has_changed, inputs))
         forced = stage.name in self.asked or any(before.then == stage.name for before in self.ran)
         due = self.automatic and (not done or stage.name in self._redo)
         run = not missing and (forced or outdated or due)

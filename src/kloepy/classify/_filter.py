@@ -17,6 +17,10 @@ from kloepy.events._flat import Table, make_collection, numbers, pair_rows
 _TUNED = "tuned on simulation"
 _BOTH = "tuned on simulation and run 88220"
 _INNER_LAYERS = 12
+_LONG_TRAIL = 330.0  # MeV, more than a pion from the φ leaves on its way through
+_DETOUR = 8.0  # ns that a slow muon loses on its curved way
+_REAR = 13.0  # cm of depth, beyond the centroids of showers from inside
+_BEHIND = 22.0  # cm of depth, reached only in the endcaps' bends
 
 
 @dataclass(frozen=True)
@@ -117,15 +121,27 @@ def _cosmic(clusters: Table, hits: _Hits, cuts: FilterCuts) -> np.ndarray:
     )
     crossing = (np.abs(late - flight) < cuts.light_cone) & (flight > 2) & (depth[upper] > 6)
     through = clusters.count(upper[crossing]) > 0
+    trailing = (
+        clusters.count(upper[(late > flight - cuts.light_cone) & (late < flight + _DETOUR)]) > 0
+    )
     if "energy_plane5" not in clusters or hits.inner is None:
         return through & ~at_once & (clusters.count(used) <= 4)
 
     outer = used & (clusters["energy_plane5"] > cuts.outer_energy)
     first = clusters.first_by(np.where(used, t, np.inf))
-    enters, long = np.append(outer, False)[first], clusters.sum(energy * outer) > 330
-    unprompted = (hits.inner < cuts.inner_hits) & (clusters.count(used) > 0)
-    return ~at_once & (
-        (unprompted & (through | (clusters.count(outer) > 0)))
-        | (through & enters)
-        | (long & (enters | through))
+    rear = np.abs(position[:, 2]) > geometry.endcap_face + _REAR
+    enters, above, from_rear = (
+        np.append(flags, False)[first] for flags in (outer, position[:, 1] > 25, rear)
     )
+    long = clusters.sum(energy * outer) > _LONG_TRAIL
+    unprompted = (hits.inner < cuts.inner_hits) & (clusters.count(used) > 0)
+    quiet = hits.total < cuts.quiet_hits
+    signs = [
+        unprompted & (through | (clusters.count(outer) > 0) | (clusters.sum(energy) > _LONG_TRAIL)),
+        enters & (through | long | (above & (trailing | quiet))),
+        long & (through | (enters & trailing)),
+        quiet & (clusters.count((depth > _BEHIND) & (energy > 200)) > 0),
+        quiet & from_rear,
+    ]
+    outside = from_rear | (clusters.sum(clusters["energy_plane5"]) > cuts.outer_energy)
+    return outside & ((~at_once & np.logical_or.reduce(signs)) | (unprompted & enters & above))

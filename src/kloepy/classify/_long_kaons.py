@@ -70,7 +70,9 @@ def two_neutral_kaons(view: View, cuts: KaonPairCuts) -> Candidates:
     """Two kaon decays near the interaction point, each into two tracks or into π0s."""
     pairs, clusters = view.pairs, view.table("Cluster")
     near = (pairs.position - view.origin[pairs.event]).mag < cuts.max_distance
-    charged = pairs.opposite & near & (two_pions(view).mass < cuts.max_mass)
+    kaon = two_pions(view)
+    moving = (kaon.to_Vector3D() - view.phi[pairs.event].to_Vector3D()).mag > cuts.min_momentum
+    charged = pairs.opposite & near & moving & (kaon.mass < cuts.max_mass)
     vertices = np.bincount(pairs.event[charged], minlength=len(view))
     photon = view.neutral & (clusters["energy"] > cuts.min_energy)
     photon &= between(-cuts.early, clusters["t"] - view.flight.mag / C, cuts.late)

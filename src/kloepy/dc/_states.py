@@ -14,7 +14,7 @@ _UPPER = np.triu_indices(5)
 _TYPICAL = np.diag([0.02**2, 2e-3**2, 5e-5**2, 0.2**2, 5e-3**2])[_UPPER]
 # At the first of evenly spaced hits on a parabola, and on a line.
 _CORRELATIONS = {(D, PHI): -0.866, (D, K): -0.745, (PHI, K): 0.968, (Z, COT): -0.866}
-# A DST has the first hit's covariance only. At the last hit, slopes correlate the other way.
+# At the last hit, slopes correlate the other way.
 _MIRROR = np.outer([1, -1, 1, 1, -1, 1], [1, -1, 1, 1, -1, 1])
 _UNDERESTIMATE = 9.0  # in variance; tuned on run 88220 to give its vertices a χ² of about 1
 
@@ -45,7 +45,6 @@ def tracks_from_columns(table: Table) -> np.ndarray:
         x, y, z, px, py, pz = (table[name + suffix] for name in ("x", "y", "z", "px", "py", "pz"))
         direction = np.stack([px, py, pz, table["charge"]]) / np.hypot(px, py)
         tracks[end][:, :7] = np.column_stack([x, y, z, *direction])
-        known = known * (_MIRROR[_UPPER] if end == "last" else 1)
         for i, name in enumerate(TRACK_COVARIANCE[end].split()):
             known[:, i] = table[name] if name in table else known[:, i]
         tracks[f"cov_{end}"][:, *_UPPER] = tracks[f"cov_{end}"][:, *_UPPER[::-1]] = known
@@ -62,12 +61,13 @@ def tracks_from_columns(table: Table) -> np.ndarray:
 
 
 def _complete_covariance(tracks: np.ndarray, table: Table) -> None:
-    """An ntuple has variances at the first hit only, which serve for the last hit too.
+    """Ntuples and DSTs have variances at the first hit only; they serve for the last too.
 
-    They are too small for the scatter of real tracks, and more so where the fit's χ² is large.
+    An ntuple's are too small for real tracks' scatter, the more so where the fit's χ² is large.
     """
     freedom = np.maximum(table.get("n_hits", 30) - 5, 1)
-    scale = _UNDERESTIMATE * np.fmax(table.get("chi2", 0) / freedom, 1)[:, None]
+    excess = np.fmax(table.get("chi2", 0) / freedom, 1)[:, None]
+    scale = excess * (1 if "mass" in table else _UNDERESTIMATE)
     errors = np.sqrt(np.abs(scale * np.diagonal(tracks["cov_first"], axis1=1, axis2=2)))
     correlation = np.eye(SIZE)
     for (i, j), value in _CORRELATIONS.items():

@@ -38,8 +38,9 @@ _WIRE = integers("layer", "layer, from 0") + integers("wire", "wire in its layer
 _TRUE_PARTICLE = link("particle", "Particle", "the particle that contributed most", truth=True)
 
 TRACK_PARAMETERS = ("d", "phi", "k", "z", "cot")
-_COVARIANCE = (
-    "covariance at the first hit of d (cm, to the left of the track), azimuth, "
+_VARIANCES = [f"cov_{name}_{name}" for name in TRACK_PARAMETERS]
+_VARIANCE = (
+    "variances at the first hit of d (cm, to the left of the track), azimuth, "
     "k = charge / p_T (1/MeV), z (cm) and cot θ"
 )
 
@@ -176,8 +177,14 @@ _CHAMBER = [
         reals("x y z", "cm", "position of the first hit"),
         reals("px_last py_last pz_last", "MeV", "momentum at the last hit"),
         reals("x_last y_last z_last", "cm", "position of the last hit"),
-        reals(TRACK_COVARIANCE["first"], "", _COVARIANCE),
-        reals(TRACK_COVARIANCE["last"], "", "the same at the last hit", dst=False),
+        reals(" ".join(_VARIANCES), "", _VARIANCE),
+        reals(
+            " ".join(n for n in TRACK_COVARIANCE["first"].split() if n not in _VARIANCES),
+            "",
+            "their covariances",
+            dst=False,
+        ),
+        reals(TRACK_COVARIANCE["last"], "", "all of these at the last hit", dst=False),
         reals("chi2", "", "χ² of the fit"),
         integers("n_hits", "hits in the fit"),
         reals("length", "cm", "path from the first hit to the last"),
@@ -327,7 +334,7 @@ _TRUTH = [
         reals("x y z", "cm", "position"),
         reals("t", "ns", "time after the collision"),
         integers("pdg", "PDG code of the particle that decayed or interacted"),
-        reals("px py pz energy", "MeV", "four-momentum that enters"),
+        reals("px py pz energy", "MeV", "four-momentum that enters", dst=False),
         integers("kind", "what happened: a simulation.VertexKind"),
         truth=True,
     ),

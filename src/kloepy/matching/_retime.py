@@ -13,7 +13,7 @@ import numpy as np
 
 from kloepy._settings import PAPER, Settings, setting
 from kloepy.constants import K_SHORT, KAON, MUON, PION, C, mass
-from kloepy.detector.conditions import Conditions, Timing
+from kloepy.detector.conditions import Beam, Conditions, Timing
 from kloepy.emc import StartTimeConfig
 from kloepy.events import has
 from kloepy.events._build import dotted, require
@@ -107,7 +107,7 @@ def _legs(events: ak.Array, tag: str, flights: Flights) -> tuple[Table, np.ndarr
     """Return the tracks at the tags' vertices, two per tag with the softer first."""
     legs, vertices = Table(events["VertexTrack"], "VertexTrack"), Table(events["Vertex"], "Vertex")
     vertex, track = legs.follow("vertex", vertices), legs.follow("track", flights.tracks)
-    rows = np.flatnonzero(
+    rows: np.ndarray = np.flatnonzero(
         np.isin(vertex, Table(events[tag], tag).follow("vertex", vertices)) & (vertex >= 0)
     )
     rows = rows[
@@ -139,11 +139,13 @@ def _charged_kaon(
     legs, rows, track = _legs(events, "KaonKink", flights)
     (kaon, daughter), event = track.T, legs.event[rows[:, 0]]
     p_first, p_last = flights.momentum(), flights.momentum("_last")
-    # The walls take about 15% of the momentum, mostly at the end of the way to the chamber.
+    sqrt_s = per_event(events, "Beam", {"sqrt_s": Beam().sqrt_s})["sqrt_s"][event]
+    born = np.sqrt(sqrt_s**2 / 4 - mass(KAON) ** 2)
+    # Most of the momentum is lost in the chamber's wall, after 85% of the way to the first hit.
+    before_wall = slowness(0.8 * born + 0.2 * p_first[kaon], mass(KAON))
     start = np.full(len(flights.tracks), np.nan)
-    start[kaon] = flights.from_beam(conditions.field)[kaon] * slowness(
-        1.13 * p_first[kaon], mass(KAON)
-    )
+    start[kaon] = 0.85 * before_wall + 0.15 * slowness(p_first[kaon], mass(KAON))
+    start[kaon] *= flights.from_beam(conditions.field)[kaon]
     decay = start[kaon] + flights.in_chamber(mass(KAON))[kaon]
     decay += legs["length"][rows[:, 0]] * slowness(p_last[kaon], mass(KAON))
     is_pion = tags["p_star"][tags.offsets[event]] < _PION_PEAK

@@ -58,9 +58,13 @@ def _refit_kaons(events: ak.Array, conditions: Conditions, config: Config) -> ak
     masses = np.append(tracks["mass"], np.nan)
     masses[np.concatenate(kaons)] = mass(KAON)
     fitted = dc.refit_tracks(
-        events.Track, events.Hit, tracks.jagged(masses[:-1]), run=events.run if has(events, "run") else conditions.run,
-        config=config.tracks, conditions=conditions,
-    ).tracks  # fmt: skip
+        events.Track,
+        events.Hit,
+        tracks.jagged(masses[:-1]),
+        run=events.run if has(events, "run") else conditions.run,
+        config=config.tracks,
+        conditions=conditions,
+    ).tracks
     refitted = update(events, {f"Track.{name}": fitted[name] for name in fitted.fields})
     redone = reconstruct(refitted, ["vertices"], conditions=conditions, config=config)
     return update(

@@ -32,7 +32,7 @@ _PAIRS = {
 # background to make up a filter rejection of about 60%.
 _DAQ_RATES = {
     "phi": 155.0, "bhabha": 310.0, "gammagamma": 15.0, "mumu": 4.25, "pipigamma": 4.0,
-    "omegapi0": 0.4, "cosmic": 600.0, "background": 200.0,
+    "omegapi0": 0.4, "cosmic": 600.0, "background": 400.0,
 }  # fmt: skip
 _SLOTS = 24  # for the primaries of one event
 

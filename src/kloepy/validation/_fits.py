@@ -74,9 +74,15 @@ def _identification(events: ak.Array) -> Iterator[Figure]:
         & (source == events.Cluster.particle[events.TrackCluster.cluster])
     )
     delays = ak.flatten(flight_delays(events)[own])
-    found = peak(delays.pion)
+    born = events.ParticleVertex.t[particles.vertex[source[own]]]
+    found = peak(delays.pion - ak.flatten(born))
     yield Figure(
-        "pions from K_S: delay as pions", found.centre, found.centre_error, "ns", -0.1, 0.1
+        "pions from K_S: delay as pions, less the K_S's flight",
+        found.centre,
+        found.centre_error,
+        "ns",
+        -0.1,
+        0.1,
     )
     yield Figure("... its width", found.width, found.width_error, "ns")
     yield share(

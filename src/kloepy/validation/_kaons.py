@@ -106,9 +106,9 @@ def _noiseless() -> Figure:
 
 def _stored(events: ak.Array) -> Iterator[Figure]:
     """Solve the triangles of real clusters along the K_L that KLOE stored."""
-    kaon = events.pidknvo == 10
-    events, kaon = events[ak.any(kaon, axis=1)], kaon[ak.any(kaon, axis=1)]
-    momentum = np.column_stack([numbers(events[f"p{axis}knvo"][kaon][:, 0]) for axis in "xyz"])
+    kaon = events.pidknvo == 20  # both neutral kaons have this code, the K_L second
+    events, kaon = events[ak.num(events.lk) > 0], kaon[ak.num(events.lk) > 0]
+    momentum = np.column_stack([numbers(events[f"p{axis}knvo"][kaon][:, 1]) for axis in "xyz"])
     origin = np.column_stack([numbers(events.Beam[axis]) for axis in "xyz"])
     used = events.iclps > 0
     ours = decay_lengths(events.Cluster, origin, momentum)[events.iclps[used] - 1]

@@ -34,10 +34,15 @@ class Samples:
 
     @cached_property
     def with_photon_vertices(self) -> ak.Array:
-        """Run 88220 with KLOE's K_L line and decay lengths, which few events have."""
-        return self._read("run88220_h2root.root", "lk", "iclps", "pidknvo", "p?knvo")
+        """Run 88220 with KLOE's K_L line and decay lengths, which few events have.
 
-    def _read(self, name: str, *branches: str) -> ak.Array:
+        All entries count, since nothing is tuned on them.
+        """
+        return self._read(
+            "run88220_h2root.root", "lk", "iclps", "pidknvo", "p?knvo", entries=slice(None)
+        )
+
+    def _read(self, name: str, *branches: str, entries: slice = slice(1, None, 2)) -> ak.Array:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DataWarning)  # their known faults
-            return read(self.folder / name, branches=branches)[1::2]
+            return read(self.folder / name, branches=branches)[entries]

@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import awkward as ak
 import numpy as np
@@ -10,31 +11,34 @@ import numpy as np
 from kloepy.analysis import luminosity, true_streams
 from kloepy.chain import reconstruct
 from kloepy.classify import filter_background
-from kloepy.events import STREAMS
+from kloepy.events import STREAMS, update
+from kloepy.events._build import columns_of
+from kloepy.events._model import is_truth
 from kloepy.io import write
 from kloepy.production._dst import DST_STREAMS, make_dst
 from kloepy.simulation import PROCESSES, cross_section, simulate
 from kloepy.validation._figure import Figure, share
 from kloepy.validation._study import Study, blind
 
+_FILTER_TARGETS: list[tuple[str, int, bool, dict[str, Any]]] = [
+    ("phi", 8000, True, {"low": 99}),
+    ("bhabha", 3000, True, {}),
+    ("gammagamma", 3000, True, {}),
+    ("cosmic", 20000, False, {"low": 95}),
+    ("background", 3000, False, {"low": 80}),
+    ("daq", 5000, False, {"reference": "60 (paper)"}),
+]
 _WIDE = {"generator": {"min_polar_angle": np.radians(52)}}
 
 
 def background_filter(study: Study) -> Iterator[Figure]:
     """Measure what the filter keeps of triggered events, and of real ones."""
-    for process, size, kept, target in [
-        ("phi", 8000, True, 99), ("bhabha", 3000, True, -np.inf), ("gammagamma", 3000, True, -np.inf),
-        ("cosmic", 12000, False, 95), ("background", 3000, False, 80), ("daq", 5000, False, -np.inf),
-    ]:  # fmt: skip
+    for process, size, kept, target in _FILTER_TARGETS:
         raw = simulate(process, study.size(size), seed=study.seed)
-        passed = reconstruct(
-            raw[raw.Trigger.accepted], ["cells", "clusters", "hits", "filter"]
-        ).Filter.passed
-        yield share(
-            f"triggered {process} events {'kept' if kept else 'rejected'}",
-            passed == kept,
-            low=target,
-        )
+        raw = raw if process == "daq" else raw[raw.Trigger.accepted]
+        passed = reconstruct(raw, ["cells", "clusters", "hits", "filter"]).Filter.passed
+        name = f"{'all' if process == 'daq' else 'triggered'} {process} events"
+        yield share(f"{name} {'kept' if kept else 'rejected'}", passed == kept, **target)
     if study.samples:
         yield share("real events kept", filter_background(study.samples.with_cells).passed, low=97)
 
@@ -51,7 +55,10 @@ def streams(study: Study) -> Iterator[Figure]:
         chosen = events[events.Stream[name]]
         yield share(f"{name}: purity", true_streams(chosen)[name], reference=_composition(chosen))
     yield _luminosity(study)
-    yield _reduction(decays)
+    name = "size of streams over that of DSTs"
+    unknown = update(decays, drop=filter(is_truth, columns_of(decays)))
+    yield Figure(name, _reduction(unknown), 0, low=6, reference="about 6 (paper)")
+    yield Figure("... with truth, and the events that it adds", _reduction(decays), 0)
 
 
 def _composition(events: ak.Array) -> str:
@@ -71,13 +78,11 @@ def _luminosity(study: Study) -> Figure:
     return Figure("luminosity, measured less true", 100 * (ratio - 1), error, "%", -1, 1)
 
 
-def _reduction(events: ak.Array) -> Figure:
+def _reduction(events: ak.Array) -> float:
     def size(parts: list[ak.Array]) -> int:
         with tempfile.TemporaryDirectory() as folder:
             return sum(write(Path(folder, "part.root"), part).stat().st_size for part in parts)
 
     whole = size([events[events.Stream[name]] for name in DST_STREAMS])
     reduced = size([make_dst(events, name) for name in DST_STREAMS])
-    return Figure(
-        "size of streams over that of DSTs", whole / reduced, 0, low=6, reference="about 6 (paper)"
-    )
+    return whole / reduced

@@ -91,8 +91,8 @@ def _short_kaons(study: Study, events: ak.Array) -> Iterator[Figure]:
             ),
         ]
         with study.panels("ks", 3) as axes:
-            for panel, (ours, theirs, edges, label) in zip(axes, views, strict=True):
-                compare_shapes(panel, ours, theirs, "GEANFI", edges, label)
+            for panel, (ours, other, edges, label) in zip(axes, views, strict=True):
+                compare_shapes(panel, ours, other, "GEANFI", edges, label)
 
 
 def _kinks(matched: Matched) -> Figure:

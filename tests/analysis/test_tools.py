@@ -1,0 +1,66 @@
+import awkward as ak
+import numpy as np
+import pytest
+
+import kloepy
+from kloepy import analysis
+from kloepy.events import make_events
+from support import cluster, rows
+
+
+def test_fragments_join_their_nearest_shower():
+    clusters = [cluster(300, 90, 0), cluster(20, 90, 8, late=0.5), cluster(200, 90, 20)]
+    clusters += [cluster(10, 90, -5, late=9), cluster(15, 90, 90), cluster(np.nan, 90, 1)]
+    clusters = rows("Cluster", clusters, [])
+    assert analysis.fragment_parents(clusters).to_list() == [[-1, 0, -1, -1, -1, -1], []]
+    assert analysis.merge_fragments(clusters).energy[0, :4].to_list() == [320, 200, 10, 15]
+
+
+@pytest.mark.parametrize(
+    ("particle", "name"), [("e-", "electron"), ("mu+", "muon"), ("pi-", "pion")]
+)
+def test_time_of_flight_picks_the_species(particle, name):
+    config = {"gun": {"particle": particle, "min_momentum": 200, "max_momentum": 200}}
+    events = kloepy.reconstruct(kloepy.simulate("gun", 200, seed=8, config=config))
+    delays = analysis.flight_delays(events)
+    medians = {
+        each: np.median(ak.flatten(delays[each] + events.t0 - events.true_t0))
+        for each in delays.fields
+    }
+    assert abs(medians.pop(name)) < 0.1  # ns; the resolution is about 0.2
+    assert min(map(abs, medians.values())) > 0.5
+
+
+def test_luminosity_scales_with_energy():
+    events = make_events(
+        {
+            "Tag": ak.zip({"bhabha_tracks": [True] * 100 + [False]}),
+            "Beam": ak.zip({"sqrt_s": np.full(101, 1019.46 * 1.1)}),
+        }
+    )
+    assert analysis.luminosity(events, 400) == pytest.approx((1.21 / 4, 1.21 / 40))
+
+
+def test_true_streams():
+    for process, stream in dict(
+        ksl="ksl",
+        kpm="kpm",
+        rhopi="rpi",
+        etagamma="rad",
+        mumu="rad",
+        gammagamma="bha",
+        bhabha="bha",
+        cosmic=None,
+    ).items():
+        truth = analysis.true_streams(kloepy.simulation.generate(process, 200, seed=1))
+        assert {name: ak.mean(truth[name]) for name in truth.fields if ak.any(truth[name])} == (
+            {stream: 1} if stream else {}
+        )
+
+
+def test_geanfi_truth_is_neutral_kaons(samples):
+    with pytest.warns(kloepy.DataWarning):
+        events = kloepy.read(samples / "mc2004_kskl_skim.root")
+    truth = analysis.true_streams(events)
+    assert ak.all(truth.ksl == ak.any(events.Particle.pdg == 310, axis=1))
+    assert (ak.sum(truth.ksl), ak.sum(truth.kpm)) == (599, 1)
