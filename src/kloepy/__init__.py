@@ -45,6 +45,7 @@ _HOMES = {
 }
 _PACKAGES = (
     "analysis",
+    "calibration",
     "chain",
     "classify",
     "constants",

@@ -5,9 +5,10 @@ from kloepy import validation
 from kloepy.validation._statistics import peak
 
 NEED_SAMPLES = {"stored", "showers"}
+SLOW = {"cells", "wires", "field", "beam"}  # tests/calibration has small versions
 
 
-@pytest.mark.parametrize("group", validation.GROUPS)
+@pytest.mark.parametrize("group", [name for name in validation.GROUPS if name not in SLOW])
 def test_figures_are_within_tolerance(group, request, tmp_path):
     samples = request.getfixturevalue("samples") if group in NEED_SAMPLES else None
     ((_, figures),) = validation.validate([group], samples=samples, plots=tmp_path)

@@ -15,9 +15,11 @@ from kloepy.detector.conditions import Conditions
 from kloepy.errors import MissingInputError, UsageError
 from kloepy.events import COLLECTIONS, provenance, update
 from kloepy.events._build import columns_of, is_among, lacking, with_provenance
+from kloepy.events._flat import numbers
 from kloepy.events._model import declared
 
 Stages = Iterable[str | Stage] | str | Stage | None
+_ALL_RUNS = Conditions().first_run, Conditions().last_run
 
 
 class Plan(NamedTuple):
@@ -55,6 +57,8 @@ def reconstruct(
     record = provenance(events)
     given = {"conditions": conditions is not None, "config": config is not None}
     conditions, config = Conditions.load(conditions), Config.load(config)
+    if "run" in columns and (conditions.first_run, conditions.last_run) != _ALL_RUNS:
+        conditions.check_runs(np.unique(numbers(events["run"])))
     used = json.loads(json.dumps({"conditions": conditions.to_dict(), "config": config.to_dict()}))
     differs = {key for key in used if record.get(key) not in (None, used[key])}
     earlier = record.get("stages", [])

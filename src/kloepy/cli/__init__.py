@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from kloepy._version import __version__
-from kloepy.cli import _demo, _display, _inspect, _process, _simulate, _validate
+from kloepy.cli import _calibrate, _demo, _display, _inspect, _process, _simulate, _validate
 from kloepy.cli._console import report_error, report_warning
 from kloepy.errors import KloepyError
 
@@ -26,6 +26,7 @@ for _command in (
     _process.process,
     _simulate.simulate,
     _display.display,
+    _calibrate.calibrate,
     _validate.validate,
     _demo.demo,
 ):

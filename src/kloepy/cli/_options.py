@@ -5,6 +5,11 @@ from typing import Annotated
 
 import typer
 
+Inputs = Annotated[
+    list[str],
+    typer.Argument(help="ROOT files, patterns, folders, list files (.txt) or filesets (.json)."),
+]
+ChunkSize = Annotated[int, typer.Option(min=1, help="Events held by each worker.")]
 Tree = Annotated[
     str | None, typer.Option(metavar="NAME", help="The tree; by default found by its branches.")
 ]

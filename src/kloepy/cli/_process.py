@@ -10,15 +10,10 @@ from kloepy.cli._console import print_table, progress_bar, report_error, report_
 
 
 def process(
-    inputs: Annotated[
-        list[str],
-        typer.Argument(
-            help="ROOT files, patterns, folders, list files (.txt) or filesets (.json)."
-        ),
-    ],
+    inputs: options.Inputs,
     output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="Output folder.")],
     workers: options.Workers = 1,
-    chunk_size: Annotated[int, typer.Option(min=1, help="Events held by each worker.")] = 20_000,
+    chunk_size: options.ChunkSize = 20_000,
     stages: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME,...", help="Run these afresh instead of using stored results."),

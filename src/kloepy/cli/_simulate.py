@@ -31,7 +31,7 @@ def simulate(
     ] = None,
     first_event: Annotated[int, typer.Option(min=0, help="Number of the first event.")] = 1,
     workers: options.Workers = 1,
-    chunk_size: Annotated[int, typer.Option(min=1, help="Events held by each worker.")] = 2000,
+    chunk_size: options.ChunkSize = 2000,
     conditions: options.ConditionsFile = None,
     config: options.ConfigFile = None,
 ) -> None:

@@ -20,6 +20,7 @@ N_PLANES = 5
 BARREL = 2
 """The barrel's part number; 1 is the endcap at -z and 3 the one at +z."""
 
+_THICKNESS, _PLANE_DEPTH = 23.0, 4.44  # the last plane has the rest
 _BARREL_AXIS = (0.24, -0.67)
 _BARREL_RADII = (202.31, 206.75, 211.20, 215.64, 220.48)
 _BARREL_PITCHES = (4.40, 4.52, 4.63, 4.74, 4.82)
@@ -103,6 +104,25 @@ def split_address(address: int) -> tuple[int, int, int, int]:
 
 
 _Cell = tuple[int, tuple[float, float, float], tuple[float, float], tuple[float, float]]
+
+
+@cache
+def _cross_sections() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each cell's direction from column to column, its width and its depth."""
+    address = nominal().address
+    barrel, plane = address // 100000 == BARREL, address % 10 - 1
+    angle = np.where(barrel, np.radians(15 * (address // 1000 % 100 - 1) + 90), 0)
+    return (
+        np.column_stack([np.cos(angle), np.sin(angle), 0 * angle]),
+        np.where(barrel, np.take(_BARREL_PITCHES, plane), _ENDCAP_PITCH),
+        np.where(plane < N_PLANES - 1, _PLANE_DEPTH, _THICKNESS - (N_PLANES - 1) * _PLANE_DEPTH),
+    )
+
+
+def _at_crack() -> np.ndarray:
+    """Tell which cells are in the first or last column of a barrel module."""
+    address = nominal().address
+    return np.asarray((address // 100000 == BARREL) & np.isin(address // 10 % 100, (1, 12)))
 
 
 def _barrel_cells() -> list[_Cell]:

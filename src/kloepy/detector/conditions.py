@@ -1,8 +1,12 @@
 """What changes from run to run: beam, clock, field, material and calibration constants."""
 
+import os
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
+from typing import Any, Self
 
 import numpy as np
+import tomli_w
 
 from kloepy._settings import PAPER, TUNED, Settings, setting
 from kloepy.detector import calorimeter
@@ -12,6 +16,8 @@ from kloepy.detector.field import Field
 from kloepy.detector.material import Material
 from kloepy.errors import UsageError
 
+_FORMAT_VERSION = 1
+_LAST_RUN = 2**31 - 1
 _PerChannel = float | tuple[float, ...]
 
 
@@ -118,7 +124,9 @@ class Conditions(Settings):
     ``beam`` and ``timing`` are None to use what the events carry. Given, they replace it.
     """
 
-    run: int = setting(1, "", "number given to simulated events", within=(0, 2**31 - 1))
+    run: int = setting(1, "", "number given to simulated events", within=(0, _LAST_RUN))
+    first_run: int = setting(0, "", "for which these hold", within=(0, _LAST_RUN))
+    last_run: int = setting(_LAST_RUN, "", "for which these hold", within=(0, _LAST_RUN))
     beam: Beam | None = None
     timing: Timing | None = None
     field: Field = Field()
@@ -126,3 +134,41 @@ class Conditions(Settings):
     calorimeter: CalorimeterConstants = CalorimeterConstants()
     chamber: ChamberConstants = ChamberConstants()
     trigger: TriggerThresholds = TriggerThresholds()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.first_run > self.last_run:
+            raise UsageError(f"first_run ({self.first_run}) must not exceed last_run.")
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> Self:
+        """Build from nested mappings, which may also hold what ``to_toml`` adds."""
+        version = values.get("format_version", _FORMAT_VERSION)
+        if version != _FORMAT_VERSION:
+            raise UsageError(
+                f"format_version is {version!r}, and this kloepy reads {_FORMAT_VERSION}. "
+                "Upgrade kloepy."
+            )
+        extra = "format_version", "calibration"
+        return super().from_dict({key: values[key] for key in values if key not in extra})
+
+    @classmethod
+    def from_toml(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a conditions file; what it leaves out keeps its default."""
+        conditions = super().from_toml(path)
+        object.__setattr__(conditions, "_path", f"{path}: ")
+        return conditions
+
+    def to_toml(self, record: Mapping[str, Any] | None = None) -> str:
+        """Return the text of a conditions file, with ``record`` as its ``[calibration]`` table."""
+        values = {"format_version": _FORMAT_VERSION, **self.to_dict(), "calibration": record}
+        return tomli_w.dumps({key: value for key, value in values.items() if value is not None})
+
+    def check_runs(self, runs: Iterable[int]) -> None:
+        """Raise an error unless these conditions hold for all the runs."""
+        if wrong := [run for run in runs if not self.first_run <= run <= self.last_run]:
+            raise UsageError(
+                f"{getattr(self, '_path', '')}the conditions hold for runs {self.first_run} to "
+                f"{self.last_run}, not for run {min(wrong)}. Use that run's, or change first_run "
+                "and last_run."
+            )

@@ -13,6 +13,8 @@ from kloepy.detector.calorimeter import (
     _BARREL_PITCHES,
     _BEND_Z,
     _ENDCAP_PITCH,
+    _PLANE_DEPTH,
+    _THICKNESS,
     N_CELLS,
     N_PLANES,
     Calorimeter,
@@ -27,7 +29,6 @@ SIGNAL = record("energy_a energy_b t_a t_b", "cell particle")
 LIGHT = record("energy_a energy_b t_a t_b weight share largest", "current particle")
 """Sums over one cell. ``weight`` is the energy behind the times; the rest finds the particle."""
 
-THICKNESS, _PLANE = 23.0, 4.44
 _ENDCAP_CELLS, _HOLE_HALF_WIDTH = 500, 26.3
 _PULSE = 5.0  # ns; later light adds charge, but the discriminator has fired
 _CRACK_WIDTH = 1.5  # cm
@@ -84,9 +85,9 @@ def locate(cells: Cells, x: float, y: float, z: float) -> tuple[int, float]:
         module = math.floor(math.atan2(v, u) / math.tau * 24 + 0.5)
         cosine, sine = math.cos(module * math.tau / 24), math.sin(module * math.tau / 24)
         depth, across = u * cosine + v * sine - geometry.barrel_face, v * cosine - u * sine
-        if not (0 <= depth < THICKNESS and abs(z) < geometry.ends[_ENDCAP_CELLS, 1]):
+        if not (0 <= depth < _THICKNESS and abs(z) < geometry.ends[_ENDCAP_CELLS, 1]):
             return -1, 0.0
-        plane = min(int(depth / _PLANE), N_PLANES - 1)
+        plane = min(int(depth / _PLANE_DEPTH), N_PLANES - 1)
         column = min(max(math.floor(across / _BARREL_PITCHES[plane] + 6), 0), 11)
         edge = (depth + geometry.barrel_face) * math.tan(math.tau / 48) - abs(across)
         return _ENDCAP_CELLS + (module % 24 * 12 + column) * N_PLANES + plane, edge
@@ -104,9 +105,9 @@ def _endcap_cell(cells: Cells, x: float, y: float, z: float) -> int:
     first += cells.columns[slot] * N_PLANES
     bent = max(abs(y - geometry.centre[first, 1]) - geometry.straight[first, 1], 0.0)
     depth = _BEND_Z - geometry.endcap_face - math.hypot(bent, max(_BEND_Z - abs(z), 0.0))
-    if not 0 <= depth < THICKNESS:
+    if not 0 <= depth < _THICKNESS:
         return -1
-    cell = first + min(int(depth / _PLANE), N_PLANES - 1)
+    cell = first + min(int(depth / _PLANE_DEPTH), N_PLANES - 1)
     s = _along_fibre(geometry, cell, y, z)
     return cell if geometry.ends[cell, 0] < s < geometry.ends[cell, 1] else -1
 

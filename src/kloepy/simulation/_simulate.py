@@ -147,6 +147,7 @@ class _Job:
             SimulationConfig.load(config),
             first,
         )
+        job.conditions.check_runs([job.conditions.run])
         decays_for(name, job.config.generator)
         return job
 

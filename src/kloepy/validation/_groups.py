@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from kloepy._text import check_name
 from kloepy.errors import UsageError
+from kloepy.validation import _closure
 from kloepy.validation._calorimeter import photons
 from kloepy.validation._figure import Figure
 from kloepy.validation._fits import fits
@@ -28,6 +29,11 @@ _MEASURE: dict[str, Callable[[Study], Iterator[Figure]]] = {
     "streams": streams,
     "kaons": kaons,
     "fits": fits,
+    "clock": _closure.clock,
+    "cells": _closure.cells,
+    "wires": _closure.wires,
+    "field": _closure.field,
+    "beam": _closure.beam,
 }
 GROUPS: tuple[str, ...] = tuple(_MEASURE)
 """The names of the groups of figures."""

@@ -1,0 +1,8 @@
+"""Recover the detector's constants from events."""
+
+from kloepy.calibration._calibrate import PROCEDURES, calibrate
+from kloepy.calibration._procedure import Measurement
+from kloepy.calibration._result import Calibration
+from kloepy.calibration._time_scale import bunch_period
+
+__all__ = ["PROCEDURES", "Calibration", "Measurement", "bunch_period", "calibrate"]

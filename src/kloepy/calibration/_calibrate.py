@@ -1,0 +1,192 @@
+"""Run calibration procedures, each in as many passes over the events as it needs."""
+
+import math
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any
+
+import awkward as ak
+import numpy as np
+from coffea.processor import ProcessorABC, accumulate
+
+from kloepy._text import check_name
+from kloepy.calibration._beam import BEAM
+from kloepy.calibration._cell_times import CELL_TIMES
+from kloepy.calibration._momentum import MOMENTUM
+from kloepy.calibration._procedure import Context, FitError, Measurement, Outcome, Procedure, Sums
+from kloepy.calibration._response import MIP
+from kloepy.calibration._result import Calibration
+from kloepy.calibration._showers import COLUMNS, ENERGY_SCALE
+from kloepy.calibration._space_time import DRIFT_CHECK, SPACE_TIME
+from kloepy.calibration._time_scale import TIME_SCALE
+from kloepy.calibration._wire_offsets import WIRE_OFFSETS
+from kloepy.chain import Config
+from kloepy.detector.conditions import Beam, Conditions, Timing
+from kloepy.errors import UsageError
+from kloepy.events import COLLECTIONS, has
+from kloepy.events._build import require
+from kloepy.events._flat import numbers
+from kloepy.events._nominal import per_event
+from kloepy.io import iterate
+
+_PROCEDURES: dict[str, Procedure] = {
+    "cell_times": CELL_TIMES,
+    "mip": MIP,
+    "columns": COLUMNS,
+    "energy_scale": ENERGY_SCALE,
+    "time_scale": TIME_SCALE,
+    "wire_offsets": WIRE_OFFSETS,
+    "drift_check": DRIFT_CHECK,
+    "space_time": SPACE_TIME,
+    "momentum": MOMENTUM,
+    "beam": BEAM,
+}
+PROCEDURES: tuple[str, ...] = tuple(_PROCEDURES)
+"""The names of the procedures, in the order in which they run."""
+
+_CHUNK = 10_000
+_RUN_PARAMETERS: dict[str, Any] = {"beam": Beam(), "timing": Timing()}
+
+
+def calibrate(
+    source: Any,
+    procedures: str | Iterable[str],
+    *,
+    conditions: Any = None,
+    config: Any = None,
+    runs: tuple[int, int] | None = None,
+    wire_group: int = 48,
+) -> Calibration:
+    """Measure constants, starting from ``conditions``. What cannot be measured keeps its value.
+
+    Args:
+        source: Events; anything that ``read`` takes; or a function that runs a coffea processor
+            over a sample and returns its result. Files are read in chunks, once for each pass.
+        procedures: Some of ``PROCEDURES``.
+        conditions: As for ``reconstruct``.
+        config: As for ``reconstruct``.
+        runs: The first and last run to use, and for which the result holds. By default, all
+            events are used, and the result holds from their first run to their last.
+        wire_group: How many neighbouring wires share one correction to their offsets.
+    """
+    names = [procedures] if isinstance(procedures, str) else list(procedures)
+    for name in names or [""]:
+        check_name("procedure", name, PROCEDURES)
+    if wire_group < 1:
+        raise UsageError(f"wire_group must be 1 or more, not {wire_group}.")
+    if runs and not 0 <= runs[0] <= runs[1]:
+        raise UsageError(f"runs must be the first and the last, from 0 on, not {runs}.")
+    run, context = _runner(source), Context(Conditions.load(conditions), Config.load(config), 0, 0)
+    total, panels = Outcome(), {}
+    errors: dict[str, Any] = {}
+    sums: Sums = {}
+    for name in filter(names.__contains__, PROCEDURES):
+        procedure = _PROCEDURES[name]
+        for turn in range(procedure.passes):
+            context = context._replace(turn=turn, wire_group=wire_group)
+            sums = run(_Processor(name, context, runs)) or {}
+            outcome = _solve(procedure, sums, context)
+            context = context._replace(conditions=_with(context.conditions, outcome, sums))
+            for path, (_, error) in outcome.constants.items():
+                errors[path] = np.fmax(errors.get(path, np.nan), error)
+            if outcome.settled:
+                break
+        else:
+            outcome.notes.append(f"still changing after {procedure.passes} passes. Run it again.")
+        total.checks |= outcome.checks
+        total.notes += [f"{name}: {note}" for note in outcome.notes]
+        panels[name] = outcome.panels
+    result, seen = context.conditions, runs or sums.get("runs")
+    if seen:
+        first, last = max(min(seen), result.first_run), min(max(seen), result.last_run)
+        result.check_runs([first, last])
+        result = replace(result, run=first, first_run=first, last_run=last)
+    constants = {path: Measurement(_value(result, path), errors[path]) for path in errors}
+    return Calibration(result, constants, total.checks, total.notes, sums.get("events", 0), panels)
+
+
+class _Processor(ProcessorABC):
+    """Fills the sums of one pass."""
+
+    def __init__(self, name: str, context: Context, runs: tuple[int, int] | None) -> None:
+        self.name, self.context, self.runs = name, context, runs
+
+    def process(self, events: ak.Array) -> Sums:
+        procedure = _PROCEDURES[self.name]
+        needs = [*procedure.needs, *(["run"] if self.runs else [])]
+        require(events, needs, f"The calibration {self.name!r}")
+        if events.layout.is_option:
+            events = ak.Array(events.layout.project(), attrs=events.attrs)
+        if self.runs:
+            events = events[(events["run"] >= self.runs[0]) & (events["run"] <= self.runs[1])]
+        if not len(events):
+            return {}
+        runs = set(np.unique(numbers(events["run"])).tolist()) if has(events, "run") else set()
+        self.context.conditions.check_runs(runs)
+        filled = procedure.fill(events, self.context)
+        return {**filled, "events": len(events), "runs": runs, "carried": _carried(events)}
+
+    def postprocess(self, accumulator: Sums) -> Sums:
+        return accumulator
+
+
+def _runner(source: Any) -> Callable[[_Processor], Any]:
+    if isinstance(source, ak.Array):
+        starts = range(0, len(source), _CHUNK)
+        return lambda fill: accumulate(fill.process(source[i : i + _CHUNK]) for i in starts)
+    if callable(source):
+        return source
+    files = source if isinstance(source, str | os.PathLike | dict) else list(source)
+    return lambda fill: accumulate(map(fill.process, iterate(files, step_size=_CHUNK)))
+
+
+def _solve(procedure: Procedure, sums: Sums, context: Context) -> Outcome:
+    conditions = replace(
+        context.conditions,
+        **{name: _run_parameters(context.conditions, name, sums) for name in _RUN_PARAMETERS},
+    )
+    try:
+        if not sums.get("events"):
+            raise FitError("there are no events")
+        with np.errstate(all="ignore"):
+            return procedure.solve(sums, context._replace(conditions=conditions))
+    except FitError as error:
+        kept = "constants of the pass before" if context.turn else "old constants"
+        return Outcome(notes=[f"{error}, so the {kept} are kept."])
+
+
+def _carried(events: ak.Array) -> Sums:
+    """Sum the beam and clock that the events carry: the old values, if conditions have none."""
+    sums = {}
+    for name, nominal in _RUN_PARAMETERS.items():
+        defaults = {
+            key: getattr(nominal, key, math.nan) for key in COLLECTIONS[name.title()].columns
+        }
+        values = per_event(events, name.title(), defaults)
+        sums[name] = {key: float(values[key].sum()) for key in values if hasattr(nominal, key)}
+    return sums
+
+
+def _run_parameters(conditions: Conditions, name: str, sums: Sums) -> Any:
+    carried = sums.get("carried", {}).get(name, {})
+    means = {key: round(total / sums["events"], 4) for key, total in carried.items()}
+    return getattr(conditions, name) or replace(_RUN_PARAMETERS[name], **means)
+
+
+def _with(conditions: Conditions, outcome: Outcome, sums: Sums) -> Conditions:
+    changes: dict[str, dict[str, Any]] = {}
+    for path, measured in outcome.constants.items():
+        table, key = path.split(".")
+        changes.setdefault(table, {})[key] = measured.value
+    tables = {
+        name: replace(getattr(conditions, name) or _run_parameters(conditions, name, sums), **new)
+        for name, new in changes.items()
+    }
+    return replace(conditions, **tables) if tables else conditions
+
+
+def _value(conditions: Conditions, path: str) -> Any:
+    table, key = path.split(".")
+    value = getattr(getattr(conditions, table), key)
+    return np.array(value) if isinstance(value, tuple) else value

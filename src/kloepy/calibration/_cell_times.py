@@ -1,0 +1,81 @@
+"""Time offsets and light speed of each cell, from cosmic muons."""
+
+import awkward as ak
+import numpy as np
+from scipy import sparse
+
+from kloepy.calibration._fitting import normal_equations, solve_linear
+from kloepy.calibration._muons import NEEDS, crossings
+from kloepy.calibration._procedure import Context, Curve, FitError, Outcome, Panel, Procedure, Sums
+from kloepy.detector import calorimeter
+from kloepy.detector.calorimeter import N_CELLS
+
+_TIME_ERROR = 0.32  # ns, of a cell that holds 38 MeV
+_WINDOWS = (12.0, 4.0, 3.5, 3.5)  # in errors, for each pass
+_WEAK = 5.0  # ns; a prior that only keeps empty cells where they are
+_MIN_ENTRIES = 5  # enough to beat an uncalibrated cell
+
+
+def _fill(events: ak.Array, context: Context) -> Sums:
+    seen, constants = crossings(events, context), context.conditions.calorimeter
+    energy_a, energy_b, t_a, t_b = seen.readings.T
+    weight = np.sqrt(energy_a * energy_b).clip(max=60) / 38 / _TIME_ERROR**2
+    lever = 2 * seen.s - calorimeter.nominal().ends[seen.cell].sum(axis=1)
+    lever /= constants.per_cell("light_speed")[seen.cell]
+    difference, limit = t_a - t_b - lever, _WINDOWS[context.turn] * _TIME_ERROR
+
+    def lateness(weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        total = np.bincount(seen.event, weight)[seen.event] + 1e-12
+        return seen.start - np.bincount(seen.event, weight * seen.start)[seen.event] / total, total
+
+    weight *= np.abs(difference) < 2 * limit
+    for window in 3 * limit, limit:
+        weight *= np.abs(lateness(weight)[0]) < window
+    late, total = lateness(weight)
+    # Each muon's own time is unknown; eliminating it couples all the cells that it crossed.
+    shared = sparse.csr_array(
+        (weight / np.sqrt(total), (seen.event, seen.cell)), shape=(len(events), N_CELLS)
+    )
+    return {
+        "entries": np.bincount(seen.cell[weight > 0], minlength=N_CELLS),
+        "difference": normal_equations(seen.cell, N_CELLS, [1, lever], difference, weight / 4),
+        "coupling": sparse.diags_array(np.bincount(seen.cell, weight, N_CELLS), dtype=float)
+        - shared.T @ shared,
+        "lateness": np.bincount(seen.cell, weight * late, N_CELLS),
+    }
+
+
+def _solve(sums: Sums, context: Context) -> Outcome:
+    constants, good = context.conditions.calorimeter, sums["entries"] >= _MIN_ENTRIES
+    if not good.any():
+        raise FitError("no cell has enough cosmic muons")
+    free = solve_linear(sums["difference"], [_WEAK, 0.1])
+    has_speed = good & (free.error[:, 1] < 0.005)
+    held = solve_linear(sums["difference"], [_WEAK, 1e-9])
+    difference, slower = np.where(has_speed[:, None], free.value, held.value).T
+    difference_error, slower_error = np.where(has_speed[:, None], free.error, held.error).T
+    # A delay common to all cells belongs to δc, so their mean is held.
+    matrix = sums["coupling"].toarray() + np.eye(N_CELLS) / _WEAK**2 + np.outer(good, good)
+    covariance = np.linalg.inv(matrix)
+    late = covariance @ sums["lateness"]
+
+    speed, outcome = constants.per_cell("light_speed"), Outcome()
+    transit = np.ptp(calorimeter.nominal().ends, axis=1) / 2 / speed
+    error = np.sqrt(np.diag(covariance) + difference_error**2 / 4 + (transit * slower_error) ** 2)
+    for side, sign in ("a", 1), ("b", -1):
+        old = constants.per_cell(f"time_offset_{side}")
+        new = old + late - transit * slower + sign * difference / 2
+        outcome.per_channel(f"calorimeter.time_offset_{side}", old, new, error, good)
+    new = speed / (1 + slower)
+    outcome.per_channel("calorimeter.light_speed", speed, new, speed * slower_error, has_speed)
+    outcome.settled = context.turn > 0 and np.median(np.hypot(late, difference / 2)[good]) < 0.015
+    cell = np.flatnonzero(good)
+    outcome.panels = [
+        Panel("cell", "offset at side B [ns]", [Curve(cell, (old + late)[cell])]),
+        Panel("cell", "last correction [ns]", [Curve(cell, late[cell])]),
+        Panel("cell", "light speed [cm/ns]", [Curve(cell, new[cell])]),
+    ]
+    return outcome
+
+
+CELL_TIMES = Procedure(NEEDS, _fill, _solve, passes=len(_WINDOWS))

@@ -1,0 +1,144 @@
+"""Fits to histograms, and weighted sums for linear fits."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from hist import Hist
+from hist.axis import Integer, Regular
+from scipy import optimize, special
+
+from kloepy.calibration._procedure import Curve, FitError, Measurement, Panel
+
+MIN_ENTRIES = 30
+_STRAY = 0.02  # entries per bin; it also keeps the deviance smooth in empty bins
+_LOSSES = np.geomspace(2e-5, 0.1, 80)  # edges in the share of the energy that is radiated
+
+
+class Fit(NamedTuple):
+    """A peak's or an edge's position and width, with what to draw."""
+
+    centre: Measurement
+    width: Measurement
+    curves: list[Curve]
+
+    def panel(self, xlabel: str) -> Panel:
+        return Panel(xlabel, "entries", self.curves)
+
+
+def histogram(values: Any, bins: int, low: float, high: float) -> Any:
+    return Hist(Regular(bins, low, high, flow=False)).fill(values)
+
+
+def by_channel(channel: Any, size: int, values: Any, bins: int, low: float, high: float) -> Any:
+    axes = Integer(0, size, flow=False), Regular(bins, low, high, flow=False)
+    return Hist(*axes).fill(channel, values)
+
+
+def normal_equations(
+    channel: np.ndarray, size: int, terms: Sequence[Any], y: np.ndarray, weight: Any = 1.0
+) -> np.ndarray:
+    """Return, per channel, the weighted sums of all products of the terms and then ``y``."""
+    columns = [*terms, y]
+    sums = np.empty((size, len(columns), len(columns)))
+    for i, j in zip(*np.triu_indices(len(columns)), strict=True):
+        products = np.broadcast_to(weight * columns[i] * columns[j], len(channel))
+        sums[:, i, j] = sums[:, j, i] = np.bincount(channel, products, size)
+    return sums
+
+
+def solve_linear(sums: np.ndarray, prior: Any) -> Measurement:
+    """Solve ``normal_equations`` weighted by 1/σ², for terms that are 0 within ``prior``."""
+    covariance = np.linalg.inv(sums[..., :-1, :-1] + np.diag(np.asarray(prior, float) ** -2))
+    values = np.einsum("...ij,...j->...i", covariance, sums[..., :-1, -1])
+    return Measurement(values, np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1)))
+
+
+def gaussian_peak(x: np.ndarray, counts: np.ndarray, what: str, reach: float = 2.5) -> Fit:
+    """Fit a Gaussian within ``reach`` widths of the peak."""
+    centre, width = _core(x, counts, what)
+    for _ in range(2):
+        near = np.abs(x - centre) <= max(reach * width, 3 * (x[1] - x[0]))
+        start = [centre, width, max(counts[near].max(), 1)]
+        fit = _fit(_gaussian, x, counts, near, start, what)
+        centre, width = fit.centre.value, fit.width.value
+    return fit
+
+
+def radiative_peak(x: np.ndarray, counts: np.ndarray, what: str) -> Fit:
+    """Fit a line at about 1 that loses a share ξ as ξ^(β-1), seen with two Gaussian widths."""
+    core = gaussian_peak(x, counts, what, 1.5)
+    centre, width = core.centre.value, core.width.value
+    losses = np.append(0, np.sqrt(_LOSSES[1:] * _LOSSES[:-1]))
+
+    def model(x: Any, centre: Any, width: Any, height: Any, beta: Any, wide: Any) -> Any:
+        apart = (x[:, None] - centre * (1 - losses)) / width
+        shape = np.exp(-(apart**2) / 2) + wide * np.exp(-(apart**2) / 8)
+        return height * shape @ np.diff((_LOSSES / width) ** beta, prepend=0)
+
+    near = (x > centre - 7 * width) & (x < centre + 4 * width)
+    start = [centre, 0.8 * width, counts.max(), 0.1, 0.1]
+    return _fit(model, x, counts, near, start, what, limits=[1.0, 2.0])
+
+
+def rising_edge(x: np.ndarray, counts: np.ndarray, what: str) -> Fit:
+    """Fit a smoothed step up to a sloping plateau."""
+    _enough(counts, what, 10 * MIN_ENTRIES)
+    plateau = max(counts[-len(x) // 8 :].mean(), 0.1)
+    centre = x[np.argmin(np.cumsum(counts - plateau / 2))]
+
+    def model(x: Any, centre: Any, width: Any, height: Any, far: Any, floor: Any) -> Any:
+        top = 1 + (far - 1) * (x - centre) / 100
+        return height * (top * special.ndtr((x - centre) / width) + floor)
+
+    start = [centre, 2 * (x[1] - x[0]), plateau, 1.0, 0.01]
+    return _fit(model, x, counts, np.abs(x - centre) < 50, start, what, limits=[2.5, 0.5])
+
+
+def _gaussian(x: Any, centre: Any, width: Any, height: Any) -> Any:
+    return height * np.exp(-(((x - centre) / width) ** 2) / 2)
+
+
+def _enough(counts: np.ndarray, what: str, least: int = MIN_ENTRIES) -> None:
+    if counts.sum() < least:
+        raise FitError(f"{what} has {counts.sum():.0f} entries and needs {least}")
+
+
+def _core(x: np.ndarray, counts: np.ndarray, what: str) -> tuple[float, float]:
+    """Estimate a peak from the shortest interval that holds half of the entries."""
+    _enough(counts, what)
+    total = np.cumsum(counts)
+    end = np.searchsorted(total, total - counts + total[-1] / 2)
+    first = np.argmin(np.where(end < len(x), end - np.arange(len(x)), len(x)))
+    return (x[first] + x[end[first]]) / 2, (x[end[first]] - x[first] + x[1] - x[0]) / 1.35
+
+
+def _fit(
+    model: Callable[..., Any],
+    x: np.ndarray,
+    counts: np.ndarray,
+    used: np.ndarray,
+    start: Sequence[float],
+    what: str,
+    limits: Sequence[float] = (),
+) -> Fit:
+    """Maximise the Poisson likelihood of centre, width, height and shares up to ``limits``."""
+    x, counts, step = x[used], counts[used], x[1] - x[0]
+
+    def deviance(parameters: np.ndarray) -> Any:
+        expected = model(x, *parameters) + _STRAY
+        return np.sign(expected - counts) * np.sqrt(2 * np.abs(special.kl_div(counts, expected)))
+
+    low = np.array([x[0], step / 3, 0, *[0] * len(limits)])
+    high = np.array([x[-1], x[-1] - x[0], np.inf, *limits])
+    scale = np.array([start[1], *start[1:]])
+    found = optimize.least_squares(
+        deviance, np.clip(start, low, high), bounds=(low, high), x_scale=scale
+    )
+    slopes = found.jac * scale
+    errors = np.sqrt(np.diag(np.linalg.pinv(slopes.T @ slopes))) * scale
+    lost = found.active_mask[0] or found.active_mask[1] > 0
+    if not found.success or lost or not 0 < errors[0] < (x[-1] - x[0]) / 8:
+        raise FitError(f"the fit to {what} failed")
+    centre, width = (Measurement(float(found.x[i]), float(errors[i])) for i in (0, 1))
+    return Fit(centre, width, [Curve(x, counts), Curve(x, model(x, *found.x), style="-")])

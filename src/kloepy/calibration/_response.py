@@ -1,0 +1,84 @@
+"""Each cell's response to minimum-ionising particles, and its attenuation length."""
+
+import awkward as ak
+import numpy as np
+
+from kloepy.calibration._fitting import by_channel, normal_equations, solve_linear
+from kloepy.calibration._muons import NEEDS, crossings
+from kloepy.calibration._procedure import Context, Curve, FitError, Outcome, Panel, Procedure, Sums
+from kloepy.detector import calorimeter
+from kloepy.detector.calorimeter import N_CELLS
+
+_STANDARD_PATH = 4.4  # cm, across which a muon gives S_mip
+_MAX_PATH = 12.0
+_RATIO_ERROR = 0.25  # of ln(E_A / E_B), from the photoelectrons of a standard path
+_KERNEL = 0.3  # in ln E, about the width of the peak
+_MIN_ENTRIES = 10
+
+
+def _fill(events: ak.Array, context: Context) -> Sums:
+    seen, constants = crossings(events, context), context.conditions.calorimeter
+    a, b = np.log(seen.readings[:, :2].T / constants.energy_scale)
+    depth = seen.s / constants.per_cell("attenuation_length")[seen.cell]
+    # The geometric mean of both sides does not depend on the attenuation.
+    response = (a + b) / 2 - np.log(seen.chord / _STANDARD_PATH)
+    whole, ratio = seen.chord < _MAX_PATH, a - b + 2 * depth
+    weight = (
+        np.exp((a + b) / 2).clip(max=2) * (np.abs(ratio) < 1.5) * (a + b > -1) / _RATIO_ERROR**2
+    )
+    return {
+        "response": by_channel(seen.cell[whole], N_CELLS, response[whole], 100, -2, 2),
+        "ratio": normal_equations(seen.cell, N_CELLS, [1, -2 * depth], ratio, weight),
+    }
+
+
+def _peaks(x: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Find each row's peak as a mean with Gaussian weights about it, which ignores the tails."""
+    centre = x[np.argmax(2 * counts.cumsum(axis=1) >= counts.sum(axis=1)[:, None], axis=1)]
+    for _ in range(30):
+        apart = x - centre[:, None]
+        kernel = np.exp(-((apart / _KERNEL) ** 2) / 2)
+        centre = centre + (counts * kernel * apart).sum(axis=1) / (counts * kernel).sum(axis=1)
+    slope = (counts * kernel * (1 - (apart / _KERNEL) ** 2)).sum(axis=1)
+    return centre, np.sqrt((counts * (kernel * apart) ** 2).sum(axis=1)) / slope
+
+
+def relative(changes: np.ndarray, good: np.ndarray, at_crack: np.ndarray) -> np.ndarray:
+    """Remove what is no channel's own gain: the energy scale, and the loss in the cracks."""
+    kind = at_crack.astype(np.int64)
+    means = np.bincount(kind[good], changes[good], 2) / np.bincount(kind[good], minlength=2)
+    return np.asarray(changes - means[kind])
+
+
+def _solve(sums: Sums, context: Context) -> Outcome:
+    constants, outcome = context.conditions.calorimeter, Outcome()
+    x, counts = sums["response"].axes[1].centers, sums["response"].values()
+    peak, peak_error = _peaks(x, counts)
+    good = (counts.sum(axis=1) >= _MIN_ENTRIES) & (peak_error > 0) & (peak_error < 0.1)
+    if not good.any():
+        raise FitError("no cell has enough cosmic muons")
+    peak = relative(peak, good, calorimeter._at_crack())
+    free, held = (solve_linear(sums["ratio"], [3, prior]) for prior in (3, 1e-9))
+    has_length = good & (free.error[:, 1] < 0.05) & (free.value[:, 1] > -0.9)
+    ratio, steeper = np.where(has_length[:, None], free.value, held.value).T
+    ratio_error, steeper_error = np.where(has_length[:, None], free.error, held.error).T
+
+    cell, curves = np.flatnonzero(good), []
+    for side, sign in ("a", 1), ("b", -1):
+        old = constants.per_cell(f"mip_{side}")
+        new = old * np.exp(peak + sign * ratio / 2)
+        error = new * np.hypot(peak_error, ratio_error / 2)
+        outcome.per_channel(f"calorimeter.mip_{side}", old, new, error, good)
+        curves.append(Curve(cell, new[cell], f"side {side.upper()}"))
+    old = constants.per_cell("attenuation_length")
+    new = old / (1 + steeper)
+    outcome.per_channel("calorimeter.attenuation_length", old, new, new * steeper_error, has_length)
+    outcome.panels = [
+        Panel("ln(energy per 4.4 cm / κ_E)", "entries", [Curve(x, counts.sum(axis=0))]),
+        Panel("cell", "S_mip [counts]", curves),
+        Panel("cell", "attenuation length [cm]", [Curve(cell, new[cell])]),
+    ]
+    return outcome
+
+
+MIP = Procedure(NEEDS, _fill, _solve)
