@@ -29,6 +29,7 @@ _N_COLUMNS = N_CELLS // N_PLANES
 _RESOLUTION = 0.08  # at 510 MeV
 _PRIOR = 0.03  # of a column's gain in one pass
 _MAX_ERROR = 0.015
+_RADIATED = 15.0  # MeV; more would lower the peak that sets the scale
 
 
 class Showers(NamedTuple):
@@ -39,8 +40,13 @@ class Showers(NamedTuple):
     response: np.ndarray
     """Their energy over that of a two-body event."""
     contained: np.ndarray
-    photons: np.ndarray
-    """Whether they are back to back in azimuth, as the field leaves only photons."""
+    missing: np.ndarray
+    """The momentum in MeV that two such photons would leave unbalanced."""
+
+    @property
+    def photons(self) -> np.ndarray:
+        """Whether they are back to back in azimuth too; the field turns electrons aside."""
+        return self.missing < 40
 
     @classmethod
     def of(cls, events: ak.Array) -> "Showers":
@@ -61,8 +67,8 @@ class Showers(NamedTuple):
         radius = np.hypot(point[..., 0], point[..., 1])
         barrel = calorimeter.nominal().in_barrel(point[..., 0], point[..., 1])
         contained = np.where(barrel, np.abs(point[..., 2]) < 150, (radius > 70) & (radius < 160))
-        photons = np.linalg.norm(missing, axis=1) < 40
-        return cls(clusters, row[good], response[good], contained[good], photons[good])
+        size = np.linalg.norm(missing, axis=1)
+        return cls(clusters, row[good], response[good], contained[good], size[good])
 
 
 def _fill_columns(events: ak.Array, context: Context) -> Sums:
@@ -96,8 +102,8 @@ def _solve_columns(sums: Sums, context: Context) -> Outcome:
     change = relative(change, good, calorimeter._at_crack()[::N_PLANES])
     for side in "ab":
         old = context.conditions.calorimeter.per_cell(f"mip_{side}")
-        factor, relative, known = (np.repeat(v, N_PLANES) for v in (1 + change, error, good))
-        outcome.per_channel(f"calorimeter.mip_{side}", old, old / factor, old * relative, known)
+        factor, share, known = (np.repeat(v, N_PLANES) for v in (1 + change, error, good))
+        outcome.per_channel(f"calorimeter.mip_{side}", old, old / factor, old * share, known)
     outcome.settled = np.mean((change / error)[good] ** 2) < 2
     curve = Curve(np.flatnonzero(good), 100 * change[good])
     outcome.panels = [Panel("column", "last correction [%]", [curve])]
@@ -106,7 +112,7 @@ def _solve_columns(sums: Sums, context: Context) -> Outcome:
 
 def _fill_scale(events: ak.Array, context: Context) -> Sums:
     showers = Showers.of(with_clusters(events, context))
-    used = showers.contained & showers.photons[:, None]
+    used = showers.contained & (showers.missing < _RADIATED)[:, None]
     return {"response": histogram(showers.response[used], 160, 0.4, 2.0)}
 
 

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from kloepy.detector import calorimeter, chamber
+from kloepy.detector.calorimeter import _THICKNESS
 from kloepy.detector.material import QUADRUPOLE_RADII, QUADRUPOLE_Z
 
 _FILL = {"facecolor": "#e9edf2", "edgecolor": "#aab4c0", "linewidth": 0.6, "zorder": 0}
 _LINE = {"color": "#aab4c0", "linewidth": 0.8, "zorder": 0}
-_THICKNESS = 23.0
 
 
 def along_beam(axes: Any) -> None:
