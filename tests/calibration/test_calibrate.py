@@ -103,3 +103,17 @@ def test_bad_conditions(text, message, tmp_path):
     (tmp_path / "c.toml").write_text(text)
     with pytest.raises(kloepy.KloepyError, match=message):
         kloepy.simulate("bhabha", 1, seed=1, conditions=tmp_path / "c.toml")
+
+
+@pytest.mark.parametrize(
+    ("name", "process", "size"),
+    [
+        ("time_scale", "gammagamma", 150),
+        ("energy_scale", "gammagamma", 100),
+        ("space_time", "cosmic", 1000),
+    ],
+)
+def test_rough_measurements_leave_good_constants(name, process, size):
+    result = calibrate(kloepy.simulate(process, size, seed=1), name)
+    assert not result.constants
+    assert result.notes[0].endswith("are kept.")

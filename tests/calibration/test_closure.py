@@ -22,7 +22,7 @@ def test_cells(tmp_path):
     assert abs(found["error of the energy scale, from 5%"].value) < 1.5
     assert found["error of the time offsets, from 1 ns: r.m.s."].value < 120
     assert found["photons' time resolution over nominal"].value < 1.2
-    assert {path.stem for path in tmp_path.iterdir()} >= {"cell_times", "mip", "energy_scale"}
+    assert {path.stem for path in tmp_path.glob("*/*.png")} >= {"cell_times", "mip", "energy_scale"}
 
 
 def test_wires():

@@ -16,7 +16,11 @@ from kloepy.events._flat import Table
 _MAX_COT = 1.2  # for √s, whose line shape assumes one resolution
 _MAX_IMPACT = 3.0  # cm
 _UNIT = Beam().sqrt_s
-_LABELS = {"px": "MeV", "py": "MeV", "pz": "MeV", "z": "cm", "sqrt_s": f"{_UNIT} MeV"}
+_LABELS = {
+    **{f"p{axis}": f"p_{axis} of the pair [MeV]" for axis in "xyz"},
+    "z": "z [cm]",
+    "sqrt_s": f"mass of the pair / {_UNIT} MeV",
+}
 
 
 def _fill(events: ak.Array, context: Context) -> Sums:
@@ -53,7 +57,7 @@ def _solve(sums: Sums, context: Context) -> Outcome:
     scatter = np.sqrt((impact[2, 2] - spot.value @ impact[:2, 2]) / (sums["pairs"] - 2))
     for name, value, error in zip("xy", spot.value, spot.error * scatter, strict=True):
         outcome.constants[f"beam.{name}"] = Measurement(float(value), float(error))
-    for name, unit in _LABELS.items():
+    for name, label in _LABELS.items():
         peak = fitting.radiative_peak if name == "sqrt_s" else fitting.gaussian_peak
         try:
             fit = peak(sums[name].axes[0].centers, sums[name].values(), name)
@@ -62,7 +66,7 @@ def _solve(sums: Sums, context: Context) -> Outcome:
             continue
         factor = _UNIT if name == "sqrt_s" else 1
         outcome.constants[f"beam.{name}"] = Measurement(*(factor * each for each in fit.centre))
-        outcome.panels.append(fit.panel(f"{name} [{unit}]"))
+        outcome.panels.append(fit.panel(label))
         if name == "z":
             outcome.checks["width of z, with the resolution [cm]"] = fit.width
     return outcome

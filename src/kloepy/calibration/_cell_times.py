@@ -4,7 +4,7 @@ import awkward as ak
 import numpy as np
 from scipy import sparse
 
-from kloepy.calibration._fitting import normal_equations, solve_linear
+from kloepy.calibration._fitting import normal_equations, solve_linear, worth_taking
 from kloepy.calibration._muons import NEEDS, crossings
 from kloepy.calibration._procedure import Context, Curve, FitError, Outcome, Panel, Procedure, Sums
 from kloepy.detector import calorimeter
@@ -13,7 +13,8 @@ from kloepy.detector.calorimeter import N_CELLS
 _TIME_ERROR = 0.32  # ns, of a cell that holds 38 MeV
 _WINDOWS = (12.0, 4.0, 3.5, 3.5)  # in errors, for each pass
 _WEAK = 5.0  # ns; a prior that only keeps empty cells where they are
-_MIN_ENTRIES = 5  # enough to beat an uncalibrated cell
+_MIN_ENTRIES = 5
+_PRECISION = 0.08  # ns
 
 
 def _fill(events: ak.Array, context: Context) -> Sums:
@@ -62,18 +63,21 @@ def _solve(sums: Sums, context: Context) -> Outcome:
     speed, outcome = constants.per_cell("light_speed"), Outcome()
     transit = np.ptp(calorimeter.nominal().ends, axis=1) / 2 / speed
     error = np.sqrt(np.diag(covariance) + difference_error**2 / 4 + (transit * slower_error) ** 2)
+    good &= has_speed | worth_taking(np.hypot(late, difference / 2), error, _PRECISION)
+    if not good.any():
+        raise FitError("no cell has enough cosmic muons")
     for side, sign in ("a", 1), ("b", -1):
         old = constants.per_cell(f"time_offset_{side}")
         new = old + late - transit * slower + sign * difference / 2
         outcome.per_channel(f"calorimeter.time_offset_{side}", old, new, error, good)
-    new = speed / (1 + slower)
-    outcome.per_channel("calorimeter.light_speed", speed, new, speed * slower_error, has_speed)
+    speeds = np.where(has_speed, speed / (1 + slower), speed)
+    outcome.per_channel("calorimeter.light_speed", speed, speeds, speed * slower_error, has_speed)
     outcome.settled = context.turn > 0 and np.median(np.hypot(late, difference / 2)[good]) < 0.015
     cell = np.flatnonzero(good)
     outcome.panels = [
-        Panel("cell", "offset at side B [ns]", [Curve(cell, (old + late)[cell])]),
+        Panel("cell", "offset at side B [ns]", [Curve(cell, new[cell])]),
         Panel("cell", "last correction [ns]", [Curve(cell, late[cell])]),
-        Panel("cell", "light speed [cm/ns]", [Curve(cell, new[cell])]),
+        Panel("cell", "light speed [cm/ns]", [Curve(cell, speeds[cell])]),
     ]
     return outcome
 

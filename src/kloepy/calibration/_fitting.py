@@ -54,6 +54,11 @@ def solve_linear(sums: np.ndarray, prior: Any) -> Measurement:
     return Measurement(values, np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1)))
 
 
+def worth_taking(change: Any, error: Any, precision: float) -> np.ndarray:
+    """A rough measurement must not replace a good constant, unless it shows that to be wrong."""
+    return np.asarray((error < precision) | (np.abs(change) > 3 * error))
+
+
 def gaussian_peak(x: np.ndarray, counts: np.ndarray, what: str, reach: float = 2.5) -> Fit:
     """Fit a Gaussian within ``reach`` widths of the peak."""
     centre, width = _core(x, counts, what)

@@ -3,7 +3,7 @@
 import awkward as ak
 import numpy as np
 
-from kloepy.calibration._fitting import by_channel, normal_equations, solve_linear
+from kloepy.calibration._fitting import by_channel, normal_equations, solve_linear, worth_taking
 from kloepy.calibration._muons import NEEDS, crossings
 from kloepy.calibration._procedure import Context, Curve, FitError, Outcome, Panel, Procedure, Sums
 from kloepy.detector import calorimeter
@@ -14,6 +14,7 @@ _MAX_PATH = 12.0
 _RATIO_ERROR = 0.25  # of ln(E_A / E_B), from the photoelectrons of a standard path
 _KERNEL = 0.3  # in ln E, about the width of the peak
 _MIN_ENTRIES = 10
+_PRECISION = 0.05
 
 
 def _fill(events: ak.Array, context: Context) -> Sums:
@@ -63,6 +64,9 @@ def _solve(sums: Sums, context: Context) -> Outcome:
     ratio, steeper = np.where(has_length[:, None], free.value, held.value).T
     ratio_error, steeper_error = np.where(has_length[:, None], free.error, held.error).T
 
+    good &= worth_taking(np.hypot(peak, ratio / 2), peak_error, _PRECISION)
+    if not good.any():
+        raise FitError("no cell has enough cosmic muons")
     cell, curves = np.flatnonzero(good), []
     for side, sign in ("a", 1), ("b", -1):
         old = constants.per_cell(f"mip_{side}")

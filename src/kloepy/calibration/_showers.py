@@ -6,7 +6,7 @@ import awkward as ak
 import numpy as np
 from scipy import sparse
 
-from kloepy.calibration._fitting import gaussian_peak, histogram
+from kloepy.calibration._fitting import gaussian_peak, histogram, worth_taking
 from kloepy.calibration._prepare import with_clusters
 from kloepy.calibration._procedure import (
     Context,
@@ -29,6 +29,7 @@ _N_COLUMNS = N_CELLS // N_PLANES
 _RESOLUTION = 0.08  # at 510 MeV
 _PRIOR = 0.03  # of a column's gain in one pass
 _MAX_ERROR = 0.015
+_SCALE_PRECISION = 0.005
 _RADIATED = 15.0  # MeV; more would lower the peak that sets the scale
 
 
@@ -119,6 +120,8 @@ def _fill_scale(events: ak.Array, context: Context) -> Sums:
 def _solve_scale(sums: Sums, context: Context) -> Outcome:
     counts = sums["response"]
     fit = gaussian_peak(counts.axes[0].centers, counts.values(), "the energy of γγ clusters", 2)
+    if not worth_taking(fit.centre.value - 1, fit.centre.error, _SCALE_PRECISION):
+        raise FitError(f"there are too few γγ events: the scale is known to {fit.centre.error:.1%}")
     scale = context.conditions.calorimeter.energy_scale / fit.centre.value
     return Outcome(
         {"calorimeter.energy_scale": Measurement(scale, scale * fit.centre.error)},

@@ -103,7 +103,9 @@ def _solve(sums: Sums, context: Context) -> Outcome:
     outcome.settled = (
         not beyond.any() and at_distance.value < _TOLERANCE / 2 + 2 * at_distance.error
     )
-    if outcome.settled and not context.turn:
+    wrong = np.abs(mean) > np.maximum(_TOLERANCE, 3.5 * error)
+    if not (context.turn or wrong.any() or at_distance.value > _TOLERANCE):
+        outcome.settled = True
         outcome.notes = ["the residuals are within tolerance, so the old relations are kept."]
         return outcome
 

@@ -5,7 +5,7 @@ from typing import Any
 import awkward as ak
 import numpy as np
 
-from kloepy.calibration._fitting import MIN_ENTRIES, by_channel
+from kloepy.calibration._fitting import MIN_ENTRIES, by_channel, worth_taking
 from kloepy.calibration._prepare import with_clusters
 from kloepy.calibration._procedure import (
     Context,
@@ -27,6 +27,7 @@ from kloepy.events._nominal import per_event
 
 _Z_BINS, _Z_STEP = 10, 20.0
 _TRIGGER_SPREAD = 18.0  # ns; accidentals beyond it would have the longest lever
+_PRECISION = 0.004  # ns, the paper's
 _TIME_AXIS = (15_000, -100.0, 200.0)
 
 
@@ -108,6 +109,10 @@ def _solve(sums: Sums, context: Context) -> Outcome:
     timing, constants = context.conditions.timing or Timing(), context.conditions.calorimeter
     x, counts = sums["lags"].axes[1].centers, sums["lags"].values()
     period, scan = _period(x, counts, 0.9 * timing.period, 1.1 * timing.period)
+    if not worth_taking(period.value - timing.period, period.error, _PRECISION):
+        raise FitError(
+            f"there are too few γγ events: t_RF is {period.value:.3f} ± {period.error:.3f} ns"
+        )
     stretch, total = timing.period / period.value, counts.sum(axis=0)
 
     largest = x[np.argmax(np.convolve(total, np.hanning(25), "same"))]

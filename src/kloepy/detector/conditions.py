@@ -147,7 +147,7 @@ class Conditions(Settings):
         if version != _FORMAT_VERSION:
             raise UsageError(
                 f"format_version is {version!r}, and this kloepy reads {_FORMAT_VERSION}. "
-                "Upgrade kloepy."
+                "Upgrade kloepy, or mend that line."
             )
         extra = "format_version", "calibration"
         return super().from_dict({key: values[key] for key in values if key not in extra})

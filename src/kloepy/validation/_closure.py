@@ -216,7 +216,7 @@ def _digits(
 def _calibrate(study: Study, events: ak.Array, *names: str, conditions: Any = None) -> Calibration:
     result = calibrate(events, names, conditions=conditions)
     if study.plots:
-        result.plot(study.plots)
+        result.plot(study.plots / "calibration")
     return result
 
 
