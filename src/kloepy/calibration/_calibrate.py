@@ -1,6 +1,5 @@
 """Run calibration procedures, each in as many passes over the events as it needs."""
 
-import math
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -77,14 +76,16 @@ def calibrate(
         raise UsageError(f"wire_group must be 1 or more, not {wire_group}.")
     if runs and not 0 <= runs[0] <= runs[1]:
         raise UsageError(f"runs must be the first and the last, from 0 on, not {runs}.")
-    run, context = _runner(source), Context(Conditions.load(conditions), Config.load(config), 0, 0)
-    total, panels = Outcome(), {}
+    run, panels = _runner(source), {}
+    context = Context(Conditions.load(conditions), Config.load(config), 0, wire_group)
+    checks: dict[str, Measurement] = {}
+    notes: list[str] = []
     errors: dict[str, Any] = {}
     sums: Sums = {}
     for name in filter(names.__contains__, PROCEDURES):
         procedure = _PROCEDURES[name]
         for turn in range(procedure.passes):
-            context = context._replace(turn=turn, wire_group=wire_group)
+            context = context._replace(turn=turn)
             sums = run(_Processor(name, context, runs)) or {}
             outcome = _solve(procedure, sums, context)
             context = context._replace(conditions=_with(context.conditions, outcome, sums))
@@ -94,8 +95,8 @@ def calibrate(
                 break
         else:
             outcome.notes.append(f"still changing after {procedure.passes} passes. Run it again.")
-        total.checks |= outcome.checks
-        total.notes += [f"{name}: {note}" for note in outcome.notes]
+        checks |= outcome.checks
+        notes += [f"{name}: {note}" for note in outcome.notes]
         panels[name] = outcome.panels
     result, seen = context.conditions, runs or sums.get("runs")
     if seen:
@@ -103,7 +104,7 @@ def calibrate(
         result.check_runs([first, last])
         result = replace(result, run=first, first_run=first, last_run=last)
     constants = {path: Measurement(_value(result, path), errors[path]) for path in errors}
-    return Calibration(result, constants, total.checks, total.notes, sums.get("events", 0), panels)
+    return Calibration(result, constants, checks, notes, sums.get("events", 0), panels)
 
 
 class _Processor(ProcessorABC):
@@ -160,11 +161,10 @@ def _carried(events: ak.Array) -> Sums:
     """Sum the beam and clock that the events carry: the old values, if conditions have none."""
     sums = {}
     for name, nominal in _RUN_PARAMETERS.items():
-        defaults = {
-            key: getattr(nominal, key, math.nan) for key in COLLECTIONS[name.title()].columns
-        }
+        columns = COLLECTIONS[name.title()].columns
+        defaults = {key: value for key, value in nominal.to_dict().items() if key in columns}
         values = per_event(events, name.title(), defaults)
-        sums[name] = {key: float(values[key].sum()) for key in values if hasattr(nominal, key)}
+        sums[name] = {key: float(values[key].sum()) for key in values}
     return sums
 
 

@@ -4,9 +4,14 @@ import awkward as ak
 import numpy as np
 from scipy import sparse
 
-from kloepy.calibration._fitting import normal_equations, solve_linear, worth_taking
-from kloepy.calibration._muons import NEEDS, crossings
-from kloepy.calibration._procedure import Context, Curve, FitError, Outcome, Panel, Procedure, Sums
+from kloepy.calibration._fitting import (
+    normal_equations,
+    solve_linear,
+    with_slope_where,
+    worth_taking,
+)
+from kloepy.calibration._muons import NEEDS, crossings, require_cells
+from kloepy.calibration._procedure import Context, Curve, Outcome, Panel, Procedure, Sums
 from kloepy.detector import calorimeter
 from kloepy.detector.calorimeter import N_CELLS
 
@@ -48,13 +53,11 @@ def _fill(events: ak.Array, context: Context) -> Sums:
 
 def _solve(sums: Sums, context: Context) -> Outcome:
     constants, good = context.conditions.calorimeter, sums["entries"] >= _MIN_ENTRIES
-    if not good.any():
-        raise FitError("no cell has enough cosmic muons")
+    require_cells(good)
     free = solve_linear(sums["difference"], [_WEAK, 0.1])
     has_speed = good & (free.error[:, 1] < 0.005)
-    held = solve_linear(sums["difference"], [_WEAK, 1e-9])
-    difference, slower = np.where(has_speed[:, None], free.value, held.value).T
-    difference_error, slower_error = np.where(has_speed[:, None], free.error, held.error).T
+    values, errors = with_slope_where(has_speed, free, sums["difference"], _WEAK)
+    (difference, slower), (difference_error, slower_error) = values, errors
     # A delay common to all cells belongs to δc, so their mean is held.
     matrix = sums["coupling"].toarray() + np.eye(N_CELLS) / _WEAK**2 + np.outer(good, good)
     covariance = np.linalg.inv(matrix)
@@ -63,16 +66,16 @@ def _solve(sums: Sums, context: Context) -> Outcome:
     speed, outcome = constants.per_cell("light_speed"), Outcome()
     transit = np.ptp(calorimeter.nominal().ends, axis=1) / 2 / speed
     error = np.sqrt(np.diag(covariance) + difference_error**2 / 4 + (transit * slower_error) ** 2)
-    good &= has_speed | worth_taking(np.hypot(late, difference / 2), error, _PRECISION)
-    if not good.any():
-        raise FitError("no cell has enough cosmic muons")
+    change = np.hypot(late, difference / 2)
+    good &= has_speed | worth_taking(change, error, _PRECISION)
+    require_cells(good)
     for side, sign in ("a", 1), ("b", -1):
         old = constants.per_cell(f"time_offset_{side}")
         new = old + late - transit * slower + sign * difference / 2
         outcome.per_channel(f"calorimeter.time_offset_{side}", old, new, error, good)
     speeds = np.where(has_speed, speed / (1 + slower), speed)
     outcome.per_channel("calorimeter.light_speed", speed, speeds, speed * slower_error, has_speed)
-    outcome.settled = context.turn > 0 and np.median(np.hypot(late, difference / 2)[good]) < 0.015
+    outcome.settled = context.turn > 0 and np.median(change[good]) < 0.015
     cell = np.flatnonzero(good)
     outcome.panels = [
         Panel("cell", "offset at side B [ns]", [Curve(cell, new[cell])]),

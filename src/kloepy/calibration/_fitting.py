@@ -54,6 +54,12 @@ def solve_linear(sums: np.ndarray, prior: Any) -> Measurement:
     return Measurement(values, np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1)))
 
 
+def with_slope_where(known: np.ndarray, free: Measurement, sums: np.ndarray, prior: float) -> Any:
+    """Return values and errors of lines: ``free`` where the slope is known, else with none."""
+    level = solve_linear(sums, [prior, 1e-9])
+    return [np.where(known[:, None], *pair).T for pair in zip(free, level, strict=True)]
+
+
 def worth_taking(change: Any, error: Any, precision: float) -> np.ndarray:
     """A rough measurement must not replace a good constant, unless it shows that to be wrong."""
     return np.asarray((error < precision) | (np.abs(change) > 3 * error))

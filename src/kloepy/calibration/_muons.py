@@ -7,12 +7,13 @@ import numpy as np
 
 from kloepy import emc
 from kloepy.calibration._prepare import with_tracks
-from kloepy.calibration._procedure import Context
-from kloepy.constants import MUON, C, mass
+from kloepy.calibration._procedure import Context, FitError
+from kloepy.constants import MUON, mass
 from kloepy.detector import calorimeter, helix
 from kloepy.emc._cells import READINGS
 from kloepy.events._build import has
 from kloepy.events._flat import Table
+from kloepy.matching._flight import slowness
 
 NEEDS = ("CellDigit", "WireDigit|Track.length")
 _MIN_MOMENTUM = 700.0  # MeV, beyond any particle from a collision
@@ -35,8 +36,8 @@ class Muons(NamedTuple):
         momentum = np.linalg.norm(tracks.stack("px py pz"), axis=1)
         good = (momentum > _MIN_MOMENTUM) & (tracks["n_hits"] >= _MIN_HITS)
         track = tracks.first_by(np.where(good, -tracks["length"], np.inf))
-        slowness = np.hypot(1, mass(MUON) / momentum) / C * np.where(tracks["py"] < 0, 1, -1)
-        return cls(track, np.append(slowness, np.nan)[track])
+        signed = slowness(momentum, mass(MUON)) * np.where(tracks["py"] < 0, 1, -1)
+        return cls(track, np.append(signed, np.nan)[track])
 
 
 class Crossings(NamedTuple):
@@ -54,6 +55,11 @@ class Crossings(NamedTuple):
     """The path in the cell; NaN if it cuts a corner."""
 
 
+def require_cells(good: np.ndarray) -> None:
+    if not good.any():
+        raise FitError("no cell has enough cosmic muons")
+
+
 def crossings(events: ak.Array, context: Context) -> Crossings:
     """Stored tracks are used, since they do not depend on the cells' constants."""
     constants, geometry = context.conditions.calorimeter, calorimeter.nominal()
@@ -69,7 +75,8 @@ def crossings(events: ak.Array, context: Context) -> Crossings:
 
     first = tracks.stack("x y z px py pz")[track]
     last = tracks.stack("x_last y_last z_last px_last py_last pz_last")[track]
-    beyond = _dot(*[point - last[:, :3]] * 2) < _dot(*[point - first[:, :3]] * 2)
+    to_first, to_last = (np.linalg.norm(point - each[:, :3], axis=1) for each in (first, last))
+    beyond = to_last < to_first
     end, charge = np.where(beyond[:, None], last, first), tracks["charge"][track]
     low, high = geometry.ends[cell].T
     s = constants.per_cell("light_speed")[cell] * (readings[:, 2] - readings[:, 3])
@@ -80,30 +87,26 @@ def crossings(events: ak.Array, context: Context) -> Crossings:
             at, along = helix.propagate(end[:, :3], end[:, 3:], charge, path, field)
             along, point = _unit(along), geometry.position(address, s)
             fibre, gap = _unit(geometry.position(address, s + 1) - point), point - at
-            cosine = _dot(along, fibre)
-            step = (_dot(gap, along) - cosine * _dot(gap, fibre)) / (1 - cosine**2)
+            cosine = np.vecdot(along, fibre)
+            step = (np.vecdot(gap, along) - cosine * np.vecdot(gap, fibre)) / (1 - cosine**2)
             path = np.nan_to_num(path + step).clip(-2 * _MAX_REACH, 2 * _MAX_REACH)
-            s = np.nan_to_num(s + step * cosine - _dot(gap, fibre)).clip(low, high)
+            s = np.nan_to_num(s + step * cosine - np.vecdot(gap, fibre)).clip(low, high)
         across = np.cross(along, fibre)
-        miss = np.abs(_dot(gap, _unit(across)))
+        miss = np.abs(np.vecdot(gap, _unit(across)))
         chord = _chord(cell, along, fibre, miss)
     start = cells["t"][rows] - (path + beyond * tracks["length"][track]) * muons.slowness[event]
     good = (miss < _MAX_MISS) & (np.abs(path) < _MAX_REACH) & (np.abs(step) < 10)
-    good &= (_dot(across, across) > _MIN_SINE**2) & (low < s) & (s < high)
+    good &= (np.vecdot(across, across) > _MIN_SINE**2) & (low < s) & (s < high)
     return Crossings(*(column[good] for column in (event, cell, readings, s, start, chord)))
 
 
 def _chord(cell: np.ndarray, along: np.ndarray, fibre: np.ndarray, miss: np.ndarray) -> np.ndarray:
     sideways, width, depth = (each[cell] for each in calorimeter._cross_sections())
-    u, v = np.abs(_dot(along, sideways)), np.abs(_dot(along, np.cross(fibre, sideways)))
+    u, v = np.abs(np.vecdot(along, sideways)), np.abs(np.vecdot(along, np.cross(fibre, sideways)))
     longest = np.minimum(width / u, depth / v)
     at_corner = ((width * v + depth * u) / 2 - miss * np.hypot(u, v)) / (u * v)
     return np.where(at_corner > 0.8 * longest, np.minimum(longest, at_corner), np.nan)
 
 
-def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    return np.asarray(np.einsum("ij,ij->i", a, b))
-
-
 def _unit(vectors: np.ndarray) -> np.ndarray:
-    return np.asarray(vectors / np.sqrt(_dot(vectors, vectors))[:, None])
+    return np.asarray(vectors / np.sqrt(np.vecdot(vectors, vectors))[:, None])

@@ -3,9 +3,15 @@
 import awkward as ak
 import numpy as np
 
-from kloepy.calibration._fitting import by_channel, normal_equations, solve_linear, worth_taking
-from kloepy.calibration._muons import NEEDS, crossings
-from kloepy.calibration._procedure import Context, Curve, FitError, Outcome, Panel, Procedure, Sums
+from kloepy.calibration._fitting import (
+    by_channel,
+    normal_equations,
+    solve_linear,
+    with_slope_where,
+    worth_taking,
+)
+from kloepy.calibration._muons import NEEDS, crossings, require_cells
+from kloepy.calibration._procedure import Context, Curve, Outcome, Panel, Procedure, Sums
 from kloepy.detector import calorimeter
 from kloepy.detector.calorimeter import N_CELLS
 
@@ -56,17 +62,15 @@ def _solve(sums: Sums, context: Context) -> Outcome:
     x, counts = sums["response"].axes[1].centers, sums["response"].values()
     peak, peak_error = _peaks(x, counts)
     good = (counts.sum(axis=1) >= _MIN_ENTRIES) & (peak_error > 0) & (peak_error < 0.1)
-    if not good.any():
-        raise FitError("no cell has enough cosmic muons")
+    require_cells(good)
     peak = relative(peak, good, calorimeter._at_crack())
-    free, held = (solve_linear(sums["ratio"], [3, prior]) for prior in (3, 1e-9))
+    free = solve_linear(sums["ratio"], [3, 3])
     has_length = good & (free.error[:, 1] < 0.05) & (free.value[:, 1] > -0.9)
-    ratio, steeper = np.where(has_length[:, None], free.value, held.value).T
-    ratio_error, steeper_error = np.where(has_length[:, None], free.error, held.error).T
+    values, errors = with_slope_where(has_length, free, sums["ratio"], 3)
+    (ratio, steeper), (ratio_error, steeper_error) = values, errors
 
     good &= worth_taking(np.hypot(peak, ratio / 2), peak_error, _PRECISION)
-    if not good.any():
-        raise FitError("no cell has enough cosmic muons")
+    require_cells(good)
     cell, curves = np.flatnonzero(good), []
     for side, sign in ("a", 1), ("b", -1):
         old = constants.per_cell(f"mip_{side}")

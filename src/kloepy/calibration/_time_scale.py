@@ -78,13 +78,8 @@ def _period(
     filled = counts.any(axis=0) & (np.abs(x - median) < _TRIGGER_SPREAD)
     x, counts = x[filled], counts[counts[:, filled].any(axis=1)][:, filled]
     sizes = counts.sum(axis=1, keepdims=True)
-
-    def power(period: Any) -> Any:
-        waves = counts @ np.exp(2j * np.pi * x[:, None] / period)
-        return (np.abs(waves) ** 2 / sizes).sum(axis=0)
-
     grid = np.linspace(low, high, 401)
-    scan = power(grid)
+    scan = (np.abs(counts @ np.exp(2j * np.pi * x[:, None] / grid)) ** 2 / sizes).sum(axis=0)
     best = int(np.argmax(scan))
     if best in (0, len(grid) - 1) or scan[best] < len(counts) + 15:
         raise FitError("the Fourier transform has no clear peak")

@@ -11,7 +11,7 @@ import loky
 from coffea.processor import Runner, accumulate
 from coffea.processor.executor import ExecutorBase, WorkItem
 
-from kloepy.errors import DataWarning, KloepyError
+from kloepy.errors import DataWarning, KloepyError, UsageError
 from kloepy.io._tree import open_options
 from kloepy.production._processors import output_stem
 
@@ -46,6 +46,11 @@ class LocalExecutor(ExecutorBase):
                 self.on_done(futures[future])
         finally:
             pool.shutdown(kill_workers=True)
+
+
+def check_sizes(workers: int, chunk_size: int) -> None:
+    if workers < 1 or chunk_size < 1:
+        raise UsageError(f"workers ({workers}) and chunk_size ({chunk_size}) must be 1 or more.")
 
 
 def run_chunks(

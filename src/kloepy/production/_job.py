@@ -10,12 +10,12 @@ from coffea.processor import accumulate
 
 from kloepy._version import __version__
 from kloepy.chain._reconstruct import Stages
-from kloepy.errors import FileError, UsageError
+from kloepy.errors import FileError
 from kloepy.events import STREAMS
 from kloepy.io._inputs import Input, Sources, expand
 from kloepy.io._source import Request
 from kloepy.io.schema import KloeSchema
-from kloepy.production._executor import LocalExecutor, run_chunks
+from kloepy.production._executor import LocalExecutor, check_sizes, run_chunks
 from kloepy.production._output import OutputFolder
 from kloepy.production._plan import Planned, overlaps, plan_input
 from kloepy.production._processors import StreamAndDstProcessor, output_stem
@@ -44,8 +44,7 @@ def process(
     set by ``chunk_size``, in events per worker. ``progress`` is called with the events done and
     their total. Other arguments are as for ``read`` and ``ReconstructionProcessor``.
     """
-    if workers < 1 or chunk_size < 1:
-        raise UsageError(f"workers ({workers}) and chunk_size ({chunk_size}) must be 1 or more.")
+    check_sizes(workers, chunk_size)
     folder, summary = OutputFolder(Path(output).expanduser()), _empty_summary()
     request = Request.of(None, branches, rename)
     schema = type("JobSchema", (KloeSchema,), {"branches": request.branches, "rename": rename})

@@ -5,11 +5,11 @@ from typing import Any
 
 from coffea.processor import accumulate
 
-from kloepy.errors import FileError, UsageError
+from kloepy.errors import FileError
 from kloepy.io._inputs import Sources, expand
 from kloepy.io._source import Request, open_source
 from kloepy.io.schema import KloeSchema
-from kloepy.production._executor import LocalExecutor, run_chunks
+from kloepy.production._executor import LocalExecutor, check_sizes, run_chunks
 from kloepy.production._plan import Planned
 from kloepy.production._processors import output_stem
 
@@ -26,17 +26,16 @@ def local_runner(
 
     Arguments are as for ``process``, but a bad input is an error.
     """
-    if workers < 1 or chunk_size < 1:
-        raise UsageError(f"workers ({workers}) and chunk_size ({chunk_size}) must be 1 or more.")
+    check_sizes(workers, chunk_size)
     schema, chunks = type("JobSchema", (KloeSchema,), {"rename": rename}), {}
     for item in expand(source):
         with open_source(item.path, tree or item.tree, Request.of(None, None, rename)) as opened:
             opened.warn()
             found = Planned(item._replace(tree=opened.tree.name), opened.tree.num_entries, [], {})
         chunks[output_stem(item.path, str(found.input.tree))] = found.chunks(chunk_size)
+    items = [chunk for each in chunks.values() for chunk in each]
 
     def run(processor: Any) -> Any:
-        items = [chunk for each in chunks.values() for chunk in each]
         results = run_chunks(items, processor, schema, LocalExecutor(workers=workers)).values()
         if errors := [error for result in results for error in result.get("errors", [])]:
             raise FileError(min(errors)[1])
