@@ -1,10 +1,13 @@
 import os
+import uuid
 from pathlib import Path
 
 import pytest
+import sqlalchemy as sa
 from hypothesis import settings
 
 import kloepy
+from kloepy.catalog import Catalog
 from support import ntuple_branches, write_tree
 
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
@@ -28,3 +31,32 @@ def ntuple(tmp_path_factory):
 @pytest.fixture(scope="session")
 def events(ntuple):
     return kloepy.read(ntuple)
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def location(request, tmp_path):
+    """Where a new catalog can be made."""
+    if request.param == "sqlite":
+        yield str(tmp_path / "store")
+        return
+    if not (server := os.environ.get("KLOEPY_POSTGRES")):
+        pytest.skip("KLOEPY_POSTGRES does not name a PostgreSQL server for tests")
+    url, name = sa.make_url(server), f"kloepy_{uuid.uuid4().hex}"
+    engine = sa.create_engine(
+        url.set(drivername="postgresql+psycopg"),
+        isolation_level="AUTOCOMMIT",
+        poolclass=sa.NullPool,
+    )
+    with engine.connect() as connection:
+        connection.exec_driver_sql(f"CREATE DATABASE {name}")
+        yield url.set(database=name).render_as_string(hide_password=False)
+        connection.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.fixture
+def catalog(location, tmp_path, monkeypatch):
+    """An empty catalog, which KID URLs use."""
+    monkeypatch.setenv("KLOEPY_CATALOG", location)
+    made = Catalog()
+    made.storage(**{name: tmp_path / "store" / name for name in ("disk", "archive", "cache")})
+    return made

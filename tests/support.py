@@ -1,8 +1,10 @@
 """Hand-made events and files. Kinematics here is written out apart from the library's."""
 
 import importlib.util
+import os
 import subprocess
 import sys
+from pathlib import Path
 
 import awkward as ak
 import numpy as np
@@ -123,6 +125,22 @@ def write_tree(path, branches, tree="PROD2NTU/h1", mode=uproot.recreate):
         if len(next(iter(branches.values()))):
             made.extend(branches)
     return path
+
+
+def write_run(path, run, repeat=2):
+    """A small ntuple of one run."""
+    branches = ntuple_branches(repeat)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return write_tree(path, {**branches, "nrun": np.full(6 * repeat, run, np.int32)})
+
+
+def corrupt(path):
+    """Flip one bit, as a failing disk does: size and time stay."""
+    path, before = Path(path), Path(path).stat()
+    data = bytearray(path.read_bytes())
+    data[len(data) // 2] ^= 1
+    path.write_bytes(data)
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
 
 
 def changed(branches, name, event, value):

@@ -3,9 +3,9 @@
 Units are cm, ns, MeV, tesla and radians. Names load on first use, so importing is cheap.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from kloepy._lazy import lazy_names
 from kloepy._version import __version__
 
 if TYPE_CHECKING:
@@ -46,6 +46,7 @@ _HOMES = {
 _PACKAGES = (
     "analysis",
     "calibration",
+    "catalog",
     "chain",
     "classify",
     "constants",
@@ -61,16 +62,4 @@ _PACKAGES = (
     "simulation",
     "validation",
 )
-
-
-def __getattr__(name: str) -> Any:
-    if name in _PACKAGES:
-        return import_module(f"kloepy.{name}")
-    for home, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(f"kloepy.{home}"), name)
-    raise AttributeError(f"module 'kloepy' has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return sorted([*__all__, *_PACKAGES])
+__getattr__, __dir__ = lazy_names(__name__, _HOMES, _PACKAGES)

@@ -1,8 +1,6 @@
 """The one place where numba is configured."""
 
-import hashlib
 import os
-import re
 import sys
 import tempfile
 from collections.abc import Callable
@@ -14,17 +12,18 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from kloepy._code import source_hash
 
-_PACKAGE = Path(__file__).parent
-_IMPORT = re.compile(r"^from (kloepy[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
     """Compile an entry point on first call and keep it on disk."""
     # numba reads the folder when it decorates, so other users of numba are not affected.
     previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(_cache_root() / _source_hash(function.__module__))
+    # By itself, numba misses a change in another file's callee, and one in bounds checking.
+    checked = "-checked" if numba.config.BOUNDSCHECK else ""
+    numba.config.CACHE_DIR = str(_cache_root() / (source_hash(function.__module__) + checked))
     try:
         return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
     finally:
@@ -54,24 +53,6 @@ def _cache_root() -> Path:
     except OSError:
         return Path(tempfile.mkdtemp(prefix="kloepy-"))
     return root
-
-
-@cache
-def _source_hash(module: str) -> str:
-    """Hash a module with all it imports: numba misses a change in another file's callee."""
-    sources: dict[str, str] = {}
-    pending = [module]
-    while pending:
-        name = pending.pop()
-        stem = _PACKAGE.joinpath(*name.split(".")[1:])
-        path = stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")
-        if name in sources or not path.is_file():
-            continue
-        sources[name] = path.read_text(encoding="utf-8")
-        for parent, names in _IMPORT.findall(sources[name]):
-            pending += [parent, *(f"{parent}.{child}" for child in re.findall(r"\w+", names))]
-    checked = numba.config.BOUNDSCHECK
-    return hashlib.sha256(repr((sorted(sources.items()), checked)).encode()).hexdigest()[:16]
 
 
 class _CompileNotice(event.Listener):

@@ -91,6 +91,18 @@ class Settings:
         """Return nested dictionaries that ``from_dict`` accepts."""
         return dataclasses.asdict(self)
 
+    def changes(self) -> dict[str, Any]:
+        """Like ``to_dict``, but with only what differs from the defaults."""
+        return _differences(self.to_dict(), type(self)().to_dict())
+
+
+def _differences(values: dict[str, Any], defaults: Any) -> dict[str, Any]:
+    return {
+        key: _differences(value, defaults[key]) if isinstance(defaults[key], dict) else value
+        for key, value in values.items()
+        if value != defaults[key]
+    }
+
 
 def _convert(value: Any, hint: Any, name: str) -> Any:
     if hasattr(value, "tolist"):

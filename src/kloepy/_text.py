@@ -3,6 +3,7 @@
 import codecs
 import difflib
 import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -33,6 +34,11 @@ def read_text(path: str | os.PathLike[str]) -> str:
     if "\0" in text:
         raise FileError(f"{path}: is binary, or UTF-16 with no byte-order mark. Save it as UTF-8.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def safe_name(path: str) -> str:
+    """Return a file's name without its suffix, in characters that every file system takes."""
+    return re.sub(r"[^\w.-]", "_", Path(path).stem, flags=re.ASCII).lstrip(".")[:100]
 
 
 def suggest(name: str, choices: Iterable[str]) -> str:

@@ -21,5 +21,16 @@ class MissingInputError(UsageError):
     """The events lack a collection or column that a step needs."""
 
 
+class UrlError(UsageError):
+    """A KID URL is malformed."""
+
+    position: int
+    """Of the fault, counted in characters from 1."""
+
+
+class CatalogError(KloepyError):
+    """The catalog is missing, cannot be reached, or lacks what was asked for."""
+
+
 class DataWarning(UserWarning):
     """Part of the input was left out; the message says which and why."""

@@ -43,7 +43,7 @@ def test_too_few_events_keep_the_constants(name, size, tmp_path):
 def test_chunks_files_and_workers_agree(files):
     whole = calibrate(kloepy.read(files), "beam")
     assert (whole.events, whole.conditions.first_run, whole.conditions.last_run) == (600, 5, 7)
-    for source in files, production.local_runner(files, workers=2, chunk_size=170):
+    for source in files, production.runner(files, workers=2, chunk_size=170):
         found = calibrate(source, "beam").constants
         assert found.keys() == whole.constants.keys()
         assert np.allclose(list(found.values()), list(whole.constants.values()), rtol=1e-4)

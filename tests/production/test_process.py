@@ -26,7 +26,14 @@ def test_outputs_are_those_of_the_library(tmp_path, ntuple, workers, chunk_size)
         assert_same(kloepy.read(tmp_path / "streams" / name), expected[expected.Stream[name]])
     dst = kloepy.read(tmp_path / "dst" / "ksl")
     assert set(expected.fields) - set(dst.fields) == {"Cell"}
-    assert {p.name for p in tmp_path.iterdir()} == {"streams", "dst", "summary.json", "report.html"}
+    assert {p.name for p in tmp_path.glob("[!.]*")} == {
+        "streams",
+        "dst",
+        "summary.json",
+        "report.html",
+    }
+    assert len(list(tmp_path.rglob("*.root"))) == 9
+    assert not list(tmp_path.rglob("*.piece"))
 
 
 def test_good_files_finish_and_bad_ones_leave_nothing(tmp_path, ntuple):

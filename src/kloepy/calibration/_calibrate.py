@@ -24,7 +24,7 @@ from kloepy.chain import Config
 from kloepy.detector.conditions import Beam, Conditions, Timing
 from kloepy.errors import UsageError
 from kloepy.events import COLLECTIONS, has
-from kloepy.events._build import require
+from kloepy.events._build import lacking, require
 from kloepy.events._flat import numbers
 from kloepy.events._nominal import per_event
 from kloepy.io import iterate
@@ -105,6 +105,10 @@ def calibrate(
         result = replace(result, run=first, first_run=first, last_run=last)
     constants = {path: Measurement(_value(result, path), errors[path]) for path in errors}
     return Calibration(result, constants, checks, notes, sums.get("events", 0), panels)
+
+
+def missing_inputs(procedure: str, columns: Iterable[str]) -> list[str]:
+    return lacking(_PROCEDURES[procedure].needs, columns)
 
 
 class _Processor(ProcessorABC):

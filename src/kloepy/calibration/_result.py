@@ -10,7 +10,7 @@ import numpy as np
 from kloepy._version import __version__
 from kloepy.calibration._procedure import Measurement, Panel
 from kloepy.detector.conditions import Conditions
-from kloepy.io._write import replacing
+from kloepy.io._write import replacing, write_text
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,8 +38,7 @@ class Calibration:
             "checks": {name: _short(each) for name, each in self.checks.items()},
         }
         target = Path(path).expanduser()
-        with replacing(target) as temporary:
-            temporary.write_text(self.conditions.to_toml(record), encoding="utf-8")
+        write_text(target, self.conditions.to_toml(record))
         return target
 
     def plot(self, folder: str | os.PathLike[str]) -> list[Path]:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import awkward as ak
 import numpy as np
 
+from kloepy._stopwatch import timed
 from kloepy._text import check_name
 from kloepy.chain._config import Config
 from kloepy.chain._stage import Stage
@@ -67,7 +68,10 @@ def reconstruct(
     result = _with_run_parameters(events, conditions)
     for stage in state.sequence:
         run, stale = state.decide(stage)
-        made = _checked(stage, stage.run(result, conditions, config)) if run else {}
+        made: Mapping[str, Any] = {}
+        if run:
+            with timed(stage.name):
+                made = _checked(stage, stage.run(result, conditions, config))
         dropped = state.apply(stale, made)
         if made or dropped:
             result = update(result, made, drop=dropped)

@@ -8,7 +8,18 @@ from typing import Annotated, Any
 import typer
 
 from kloepy._version import __version__
-from kloepy.cli import _calibrate, _demo, _display, _inspect, _process, _simulate, _validate
+from kloepy.cli import (
+    _calibrate,
+    _campaign,
+    _catalog,
+    _demo,
+    _display,
+    _inspect,
+    _process,
+    _produce,
+    _simulate,
+    _validate,
+)
 from kloepy.cli._console import report_error, report_warning
 from kloepy.errors import KloepyError
 
@@ -27,10 +38,13 @@ for _command in (
     _simulate.simulate,
     _display.display,
     _calibrate.calibrate,
+    _produce.produce,
+    _campaign.campaign,
     _validate.validate,
     _demo.demo,
 ):
     _app.command()(_command)
+_app.add_typer(_catalog.app, name="catalog")
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,6 +1,5 @@
 """``kloepy calibrate``."""
 
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -38,6 +37,7 @@ def calibrate(
     ] = None,
     wire_group: Annotated[int, typer.Option(min=1, help="Wires that share an offset.")] = 48,
     workers: options.Workers = 1,
+    scheduler: options.Scheduler = None,
     chunk_size: options.ChunkSize = 20_000,
     conditions: options.ConditionsFile = None,
     config: options.ConfigFile = None,
@@ -47,9 +47,11 @@ def calibrate(
     """Measure the detector's constants, starting from --conditions."""
     from kloepy import Conditions, calibration, production
 
-    span, start = _span(runs), Conditions.load(conditions)
+    span, start = options.run_span(runs), Conditions.load(conditions)
     reading: dict[str, Any] = {"tree": tree, "rename": options.rename_map(rename)}
-    sample = production.local_runner(inputs, workers=workers, chunk_size=chunk_size, **reading)
+    sample = production.runner(
+        inputs, workers=workers, scheduler=scheduler, chunk_size=chunk_size, **reading
+    )
     jobs = {"": span}
     if per_run:
         jobs = {f"-{run}": (run, run) for run in _runs_in(inputs, span, reading)}
@@ -68,14 +70,6 @@ def calibrate(
         _print(result)
         drawn = f", and their plots in {folder}" if result.plot(folder) else ""
         say(f"{result.events:,} events read. The conditions are in {path}{drawn}")
-
-
-def _span(text: str | None) -> tuple[int, int] | None:
-    if text is None:
-        return None
-    if not (found := re.fullmatch(r"\s*(\d{1,9})(?:\s*-\s*(\d{1,9}))?\s*", text)):
-        raise typer.BadParameter(f"{text!r} is not like 88220-88230.", param_hint="--runs")
-    return int(found[1]), int(found[2] or found[1])
 
 
 def _runs_in(inputs: list[str], span: tuple[int, int] | None, reading: dict[str, Any]) -> list[int]:

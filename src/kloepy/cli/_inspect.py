@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def inspect(
-    files: Annotated[list[str], typer.Argument(help="ROOT files, patterns or folders.")],
+    files: Annotated[list[str], typer.Argument(help="ROOT files, patterns, folders or KID URLs.")],
     tree: options.Tree = None,
     rename: options.Rename = None,
     branches: Annotated[
@@ -27,9 +27,11 @@ def inspect(
     from kloepy.io._inputs import expand
 
     errors: list[FileError] = []
+    renames = options.rename_map(rename)
     for item in expand(files, lambda _, error: errors.append(error)):
         try:
-            info = io.inspect(item.path, tree=tree or item.tree, rename=options.rename_map(rename))
+            with item.local() as local:
+                info = io.inspect(local.path, tree=tree or item.tree, rename=renames)
         except FileError as error:
             errors.append(error)
             continue

@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +8,9 @@ import typer
 
 Inputs = Annotated[
     list[str],
-    typer.Argument(help="ROOT files, patterns, folders, list files (.txt) or filesets (.json)."),
+    typer.Argument(
+        help="ROOT files, patterns, folders, KID URLs, lists (.txt) or filesets (.json)."
+    ),
 ]
 ChunkSize = Annotated[int, typer.Option(min=1, help="Events held by each worker.")]
 Tree = Annotated[
@@ -23,6 +26,33 @@ Rename = Annotated[
 Workers = Annotated[int, typer.Option("--workers", "-j", min=1, help="How many cores to use.")]
 ConditionsFile = Annotated[Path | None, typer.Option(metavar="TOML", help="Run conditions.")]
 ConfigFile = Annotated[Path | None, typer.Option(metavar="TOML", help="Cuts and settings.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, instead of local workers.")
+]
+MergeSize = Annotated[str, typer.Option(metavar="SIZE", help="Join smaller outputs up to this.")]
+Runs = Annotated[str | None, typer.Option(metavar="FIRST-LAST", help="Only these runs.")]
+CatalogPlace = Annotated[
+    str | None,
+    typer.Option(
+        "--catalog",
+        metavar="DIR|URL",
+        help="A folder or PostgreSQL URL; by default $KLOEPY_CATALOG, or else ./kloepy-data.",
+    ),
+]
+
+
+def run_span(text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    if not (found := re.fullmatch(r"\s*(\d{1,9})(?:\s*-\s*(\d{1,9}))?\s*", text)):
+        raise typer.BadParameter(f"{text!r} is not like 88220-88230.", param_hint="--runs")
+    return int(found[1]), int(found[2] or found[1])
+
+
+def size_in_bytes(text: str) -> int:
+    if not (found := re.fullmatch(r"(?i)\s*(\d{1,18}(?:\.\d+)?)\s*([kmgtp]?)b?\s*", text)):
+        raise typer.BadParameter(f"{text!r} is not a size like 0, 200MB or 1.5TB.")
+    return int(float(found[1]) * 1000 ** " kmgtp".index(found[2].lower() or " "))
 
 
 def rename_map(pairs: list[str] | None) -> dict[str, str | None]:

@@ -13,7 +13,9 @@ def process(
     inputs: options.Inputs,
     output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="Output folder.")],
     workers: options.Workers = 1,
+    scheduler: options.Scheduler = None,
     chunk_size: options.ChunkSize = 20_000,
+    merge_size: options.MergeSize = "100MB",
     stages: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME,...", help="Run these afresh instead of using stored results."),
@@ -34,7 +36,9 @@ def process(
             inputs,
             output,
             workers=workers,
+            scheduler=scheduler,
             chunk_size=chunk_size,
+            merge_size=options.size_in_bytes(merge_size),
             tree=tree,
             branches=options.split_commas(branches),
             rename=options.rename_map(rename),
@@ -61,6 +65,8 @@ def print_summary(summary: dict[str, Any], output: Path) -> None:
     rows = [(name, text, f"{n:,}", f"{n / (total or 1):.1%}") for name, text, n in counts]
     if summary["inputs"]:
         print_table(("stream", "selects", "events", "share"), rows, "<<>>")
+        if reused := sum(each["reused"] for each in summary["inputs"]):
+            say(f"\n{reused:,} events were done already by an earlier job.")
         say(f"\n{total:,} events read. Streams, DSTs, summary.json and report.html are in {output}")
     for failure in summary["failed"]:
         report_error(failure["error"])

@@ -1,10 +1,12 @@
-"""From what a user names (files, patterns, folders, lists, filesets) to a list of files."""
+"""From what a user names (files, patterns, folders, lists, filesets, KID URLs) to files."""
 
 import glob
 import json
 import os
+import pkgutil
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,12 +17,31 @@ from kloepy.io._tree import is_url, reading
 Sources = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | Mapping[str, Any]
 
 _LIST_SUFFIXES = (".txt", ".list", ".lst")
+_CATALOG = "kloepy.catalog._catalog:resolve"  # by name, since the catalog is built on this package
 
 
 class Input(NamedTuple):
     path: str
     tree: str | None = None
     dataset: str = "default"
+    name: str | None = None
+    checksum: str | None = None
+    """With ``name``, what a catalogued file is known by, wherever its copy lies."""
+    access: Callable[[], AbstractContextManager[str]] | None = None
+    """Gives the path of such a copy, and keeps it there meanwhile."""
+
+    @contextmanager
+    def local(self) -> Iterator["Input"]:
+        """Yield this input with a path that can be opened."""
+        with self.access() if self.access else nullcontext(self.path) as path:
+            yield self._replace(path=path, access=None)
+
+
+@contextmanager
+def held(inputs: Iterable[Input]) -> Iterator[list[Input]]:
+    """Like ``Input.local``, for all at once."""
+    with ExitStack() as stack:
+        yield [stack.enter_context(item.local()) for item in inputs]
 
 
 def expand(
@@ -56,7 +77,11 @@ def _resolve(
 ) -> Iterator[Input]:
     try:
         suffix = "" if nested or is_url(item.path) else Path(item.path).suffix.lower()
-        if suffix == ".json" or suffix in _LIST_SUFFIXES:
+        if is_kid(item.path):
+            found = pkgutil.resolve_name(_CATALOG)(item.path)
+            named = item.dataset != "default"
+            yield from (each._replace(dataset=item.dataset) if named else each for each in found)
+        elif suffix == ".json" or suffix in _LIST_SUFFIXES:
             for listing in _files(item):
                 for listed in _listed(listing):
                     yield from _resolve(listed, on_error, nested=True)
@@ -66,6 +91,10 @@ def _resolve(
         if on_error is None:
             raise
         on_error(item.path, error)
+
+
+def is_kid(path: str) -> bool:
+    return bool(re.match(r"(?i)db[a-z]+:(?!//)", path)) and not os.path.exists(path)  # noqa: PTH110
 
 
 def _files(item: Input) -> list[Input]:
@@ -122,7 +151,7 @@ def _unquoted(line: str) -> str:
 
 
 def _beside(listing: str, path: str) -> str:
-    if is_url(path):
+    if is_url(path) or is_kid(path):
         return path
     beside = str(Path(listing).parent / path)
     try:

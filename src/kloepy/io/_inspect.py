@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from kloepy.errors import UsageError
+from kloepy.io._inputs import expand, is_kid
 from kloepy.io._source import Request, Source
 from kloepy.io._tree import open_file, tree_names
 
@@ -37,7 +39,12 @@ def inspect(
     rename: Mapping[str, str | None] | None = None,
 ) -> FileInfo:
     """Describe a KLOE ntuple or kloepy file; ``tree`` and ``rename`` are as for ``read``."""
-    path = os.fspath(path)
+    if is_kid(path := os.fspath(path)):
+        first, *others = expand(path)
+        if others:
+            raise UsageError(f"{path}: matches {1 + len(others)} files. Choose one by its file_id.")
+        with first.local() as local:
+            return inspect(local.path, tree=tree or local.tree, rename=rename)
     with open_file(path) as directory:
         source = Source(directory, path, tree, Request.of(rename=rename))
         layout = source.layout

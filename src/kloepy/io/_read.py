@@ -10,7 +10,7 @@ from kloepy.errors import DataWarning, UsageError
 from kloepy.events import provenance, update
 from kloepy.events._build import columns_of, with_provenance
 from kloepy.io._inputs import Input, Sources, expand
-from kloepy.io._source import Request, open_source
+from kloepy.io._source import Request, open_input
 
 
 def read(
@@ -26,7 +26,7 @@ def read(
     """Read KLOE ntuples or kloepy files into one array of events, in cm, ns and MeV.
 
     Args:
-        source: A path, pattern, folder, URL, list file or coffea fileset, or a list of them.
+        source: A path, pattern, folder, URL, KID URL, list file or coffea fileset, or a list.
         tree: The tree's name; by default it is found by its branches.
         collections: What to read, such as ``"Cluster"`` or ``"Track.px"``; by default all.
             ``run``, ``event``, ``t0`` and the other single values always come.
@@ -44,7 +44,7 @@ def read(
         entry_start, entry_stop, _ = slice(entry_start, entry_stop).indices(total)
     parts, before = [], 0
     for item in inputs:
-        with open_source(item.path, tree or item.tree, request) as opened:
+        with open_input(item, tree, request) as opened:
             opened.warn()
             size = opened.tree.num_entries
             start, stop, _ = slice(entry_start, entry_stop).indices(before + size)
@@ -69,7 +69,7 @@ def iterate(
         raise UsageError(f"step_size must be a positive number of entries, not {step_size!r}.")
     request = Request.of(collections, branches, rename)
     for item in expand(source):
-        with open_source(item.path, tree or item.tree, request) as opened:
+        with open_input(item, tree, request) as opened:
             opened.warn()
             for start in range(0, opened.tree.num_entries, step_size):
                 yield opened.read(start, min(start + step_size, opened.tree.num_entries))
@@ -104,5 +104,5 @@ def concatenate(parts: list[ak.Array]) -> ak.Array:
 
 
 def _count(item: Input, tree: str | None, request: Request) -> int:
-    with open_source(item.path, tree or item.tree, request) as opened:
+    with open_input(item, tree, request) as opened:
         return opened.tree.num_entries

@@ -16,6 +16,7 @@ from kloepy.events import COLLECTIONS, SCALARS, make_events
 from kloepy.events._build import in_model_order, is_among
 from kloepy.events._flat import offsets_of, record_name
 from kloepy.io import _native, _ntuple
+from kloepy.io._inputs import Input
 from kloepy.io._layout import Chunk, Layout
 from kloepy.io._prod2ntu import ALIASES, LISTS, NUMBERS
 from kloepy.io._tree import Tree, is_url, open_file, tree_names
@@ -175,6 +176,12 @@ class Source:
 def open_source(path: str, tree: str | None, request: Request) -> Iterator[Source]:
     with open_file(path) as directory:
         yield Source(directory, path, tree, request)
+
+
+@contextmanager
+def open_input(item: Input, tree: str | None, request: Request) -> Iterator[Source]:
+    with item.local() as local, open_source(local.path, tree or item.tree, request) as source:
+        yield source
 
 
 def _names(names: str | Iterable[str]) -> tuple[str, ...]:

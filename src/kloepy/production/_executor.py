@@ -1,51 +1,108 @@
-"""Run chunks through coffea so that a bad one is reported instead of ending the job."""
+"""Run chunks through coffea's executors, so that a bad one is reported and ends no job."""
 
+import os
+import threading
+import time
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, as_completed
-from dataclasses import dataclass
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import loky
-from coffea.processor import Runner, accumulate
+from coffea.processor import DaskExecutor, Runner, accumulate
 from coffea.processor.executor import ExecutorBase, WorkItem
 
+from kloepy._code import source_hash
 from kloepy.errors import DataWarning, KloepyError, UsageError
 from kloepy.io._tree import open_options
-from kloepy.production._processors import output_stem
+from kloepy.production import _checkpoint
+
+Results = dict[tuple[str, int], dict[str, Any]]
+"""By each chunk's stem and first entry: its ``value``, or an ``error``."""
+
+_DIED = "a worker died, perhaps out of memory. Run the job again, with a smaller --chunk-size."
 
 
 @dataclass
 class LocalExecutor(ExecutorBase):
-    """Like coffea's local executors, but it reports progress to us and never polls or retries."""
+    """Like coffea's FuturesExecutor, but it reports progress, and its workers end with the job."""
 
     workers: int = 1
     on_done: Callable[[WorkItem], None] = lambda item: None
+    _pools: list[Any] = field(default_factory=list)
 
     def __call__(
         self, items: Iterable[WorkItem], function: Callable[..., Any], accumulator: Any
     ) -> tuple[Any, int]:
         return accumulate(self._results(list(items), function), accumulator), 0
 
+    def close(self) -> None:
+        while self._pools:
+            self._pools.pop().shutdown(kill_workers=True)
+
     def _results(self, items: list[WorkItem], function: Callable[..., Any]) -> Iterable[Any]:
-        if min(self.workers, len(items)) == 1:
+        if self.workers == 1 or (len(items) == 1 and not self._pools):
             for item in items:
                 yield _attempt(function, item)
                 self.on_done(item)
             return
-        pool = loky.ProcessPoolExecutor(max_workers=min(self.workers, len(items)))
+        futures = self._submit(items, function)
+        for future in as_completed(futures):
+            try:
+                yield future.result()
+            except BrokenExecutor:
+                yield _failure(futures[future], _DIED)
+            self.on_done(futures[future])
+
+    def _submit(self, items: list[WorkItem], function: Callable[..., Any]) -> dict[Any, WorkItem]:
+        if not self._pools:
+            start = {"initializer": _end_with, "initargs": (os.getpid(),)}
+            self._pools.append(loky.ProcessPoolExecutor(self.workers, **start))
         try:
-            futures = {pool.submit(partial(_attempt, function), item): item for item in items}
-            for future in as_completed(futures):
-                try:
-                    yield future.result()
-                except BrokenExecutor:
-                    cause = "a worker died, perhaps out of memory. Try a smaller --chunk-size."
-                    yield _failure(futures[future], f"{futures[future].filename}: {cause}")
-                self.on_done(futures[future])
+            return {self._pools[0].submit(_attempt, function, item): item for item in items}
+        except BrokenExecutor:
+            self.close()
+            return self._submit(items, function)
+
+
+class ClusterExecutor(DaskExecutor):
+    """coffea's DaskExecutor. Dask itself repeats the chunks of a worker that dies."""
+
+    def __call__(
+        self, items: Iterable[WorkItem], function: Callable[..., Any], accumulator: Any
+    ) -> tuple[Any, int]:
+        items, checked = list(items), partial(_attempt_remotely, function, _code())
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                return super().__call__(items, checked, accumulator)
+        except Exception as error:
+            cause = next(iter(str(error).splitlines()), "")[:200]
+            raise KloepyError(
+                f"The cluster failed ({type(error).__name__}: {cause}). Check that its workers "
+                "have kloepy and enough memory, then run the job again: finished chunks are kept."
+            ) from error
         finally:
-            pool.shutdown(kill_workers=True)
+            self.heavy_input = None
+
+
+@contextmanager
+def executor_for(workers: int, scheduler: Any = None) -> Iterator[ExecutorBase]:
+    """Yield local processes, or the Dask cluster at an address or behind a client."""
+    if scheduler is None:
+        local = LocalExecutor(workers=workers)
+        try:
+            yield local
+        finally:
+            local.close()
+    elif isinstance(scheduler, str):
+        with _connect(scheduler) as client:
+            yield ClusterExecutor(client=client, status=False)
+    else:
+        yield ClusterExecutor(client=scheduler, status=False)
 
 
 def check_sizes(workers: int, chunk_size: int) -> None:
@@ -53,40 +110,91 @@ def check_sizes(workers: int, chunk_size: int) -> None:
         raise UsageError(f"workers ({workers}) and chunk_size ({chunk_size}) must be 1 or more.")
 
 
-def run_chunks(
-    chunks: list[WorkItem], processor: Any, schema: type, executor: ExecutorBase
-) -> dict[str, dict[str, Any]]:
-    """Return the summed result for each input, by its output stem; ``errors`` lists failures."""
+def run_processor(
+    processor: Any, schema: type, executor: ExecutorBase, chunks: list[WorkItem]
+) -> Results:
     if not chunks:
         return {}
     runner = Runner(executor=executor, schema=schema, metadata_cache={})
     options = [open_options(chunk.filename) for chunk in chunks]
     return runner(
         chunks,
-        processor,
+        getattr(processor, "process", processor),  # postprocess is not for results by chunk
         uproot_options=options[0] if all(options) else {},
         iteritems_options={"filter_name": []},  # KloeSchema needs no forms of the raw branches
     )
 
 
+def run_tasks(
+    task: Callable[[WorkItem], Any], executor: ExecutorBase, chunks: list[WorkItem]
+) -> Results:
+    """Like ``run_processor``, for work that does not start from the events of one file."""
+    return executor(chunks, partial(_as_processed, task), None)[0]["out"] if chunks else {}
+
+
+def _as_processed(task: Callable[[WorkItem], Any], item: WorkItem) -> dict[str, Any]:
+    return {"out": task(item)}
+
+
+def _connect(address: str) -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise UsageError("--scheduler needs Dask. Run: pip install 'dask[distributed]'") from None
+    try:
+        client = distributed.Client(address, timeout=15, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise UsageError(
+            f"{address}: no Dask scheduler answers ({error}). Start one, or check the address."
+        ) from None
+    if not client.nthreads():
+        warnings.warn(f"{address}: has no workers yet. Waiting for them.", stacklevel=2)
+    return client
+
+
+def _end_with(parent: int) -> None:
+    """Start a watch in a worker, which would otherwise outlive a killed job for ever."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _code() -> str:
+    return source_hash("kloepy.production._processors", "kloepy.production._simulation")
+
+
+def _attempt_remotely(function: Callable[..., Any], code: str, work: Any) -> dict[str, Any]:
+    item = work[0] if isinstance(work, tuple) else work  # coffea pairs it with the processor
+    if code != _code():
+        return _failure(item, "a worker has another kloepy than this job. Install the same on all.")
+    if not _checkpoint.is_reachable(item):
+        return _failure(item, "a worker does not see the output folder. Use a shared file system.")
+    return _attempt(lambda _: function(work), item)
+
+
 def _attempt(function: Callable[..., Any], item: WorkItem) -> dict[str, Any]:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DataWarning)  # the parent has reported these once
-            result = function(item)
+        if (result := _checkpoint.load(item)) is None:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", DataWarning)  # the parent has reported these once
+                result = function(item)["out"]
+            _checkpoint.save(item, result)
     except Exception as error:
-        return _failure(item, _explain(error, item))
-    return {**result, "out": {output_stem(item.filename, item.treename): result["out"]}}
+        return _failure(item, _explain(error))
+    return {"out": {(item.usermeta["stem"], item.entrystart): {"value": result}}}
 
 
-def _failure(item: WorkItem, message: str) -> dict[str, Any]:
-    errors = [(item.entrystart, message)]
-    return {"out": {output_stem(item.filename, item.treename): {"errors": errors}}}
+def _failure(item: WorkItem, cause: str) -> dict[str, Any]:
+    message = cause if cause.startswith(item.filename) else f"{item.filename}: {cause}"
+    return {"out": {(item.usermeta["stem"], item.entrystart): {"error": message}}}
 
 
-def _explain(error: BaseException, item: WorkItem) -> str:
+def _explain(error: BaseException) -> str:
     """Dig our own message out of coffea's wrapping."""
     while not isinstance(error, KloepyError) and error.__cause__:
         error = error.__cause__
-    text = str(error) if isinstance(error, KloepyError) else f"{type(error).__name__}: {error}"
-    return text if text.startswith(item.filename) else f"{item.filename}: {text}"
+    return str(error) if isinstance(error, KloepyError) else f"{type(error).__name__}: {error}"

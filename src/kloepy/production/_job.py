@@ -2,26 +2,31 @@
 
 import json
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from dataclasses import astuple
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from coffea.processor import accumulate
-
-from kloepy._version import __version__
 from kloepy.chain._reconstruct import Stages
-from kloepy.errors import FileError
+from kloepy.errors import FileError, UsageError
 from kloepy.events import STREAMS
-from kloepy.io._inputs import Input, Sources, expand
+from kloepy.io._inputs import Sources, expand
 from kloepy.io._source import Request
+from kloepy.io._write import write_text
 from kloepy.io.schema import KloeSchema
-from kloepy.production._executor import LocalExecutor, check_sizes, run_chunks
+from kloepy.production import _lineage as lineage
+from kloepy.production._dst import DST_STREAMS
+from kloepy.production._executor import check_sizes, executor_for, run_processor
 from kloepy.production._output import OutputFolder
 from kloepy.production._plan import Planned, overlaps, plan_input
 from kloepy.production._processors import StreamAndDstProcessor, output_stem
 from kloepy.production._report import job_report
+from kloepy.production._resume import MERGE_SIZE, Job, Progress
+from kloepy.production._summary import summarise
 
-SUMMARY_VERSION = 1
+_FOLDERS = [*(f"streams/{name}" for name in STREAMS), *(f"dst/{name}" for name in DST_STREAMS)]
 
 
 def process(
@@ -29,103 +34,106 @@ def process(
     output: str | os.PathLike[str],
     *,
     workers: int = 1,
+    scheduler: Any = None,
     chunk_size: int = 20_000,
+    merge_size: int = MERGE_SIZE,
     tree: str | None = None,
     branches: Iterable[str] | None = None,
     rename: Mapping[str, str | None] | None = None,
     stages: Stages = None,
     conditions: Any = None,
     config: Any = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> dict[str, Any]:
     """Reconstruct and classify files into ``output``, and return what ``summary.json`` holds.
 
-    A bad input leaves no output and is listed under ``failed``; the others finish. Memory is
-    set by ``chunk_size``, in events per worker. ``progress`` is called with the events done and
-    their total. Other arguments are as for ``read`` and ``ReconstructionProcessor``.
+    A bad input leaves no output and is listed under ``failed``; the others finish. What an earlier
+    job finished with the same input, code and settings is not done again.
+
+    Args:
+        source: As for ``read``.
+        output: The folder.
+        workers: Local processes.
+        scheduler: The address of a Dask scheduler, or a ``Client``, to use instead of them.
+        chunk_size: Events that a worker holds at a time, which sets its memory.
+        merge_size: Bytes up to which the outputs of an input's chunks are joined.
+        tree: As for ``read``.
+        branches: As for ``read``.
+        rename: As for ``read``.
+        stages: Run afresh first; then whatever is still missing is made.
+        conditions: As for ``reconstruct``.
+        config: As for ``reconstruct``.
+        progress: Called with the events done and their total.
     """
     check_sizes(workers, chunk_size)
-    folder, summary = OutputFolder(Path(output).expanduser()), _empty_summary()
-    request = Request.of(None, branches, rename)
+    if "://" in os.fspath(output):
+        raise UsageError(f"{output}: the output must be a folder on a disk. Copy it afterwards.")
+    folder, request = OutputFolder(Path(output).expanduser()), Request.of(None, branches, rename)
     schema = type("JobSchema", (KloeSchema,), {"branches": request.branches, "rename": rename})
     processor = StreamAndDstProcessor(output, stages=stages, conditions=conditions, config=config)
+    settings = lineage.of_job(processor.conditions, processor.config, processor.stages)
 
-    planned: dict[str, Planned] = {}
-    for item in _inputs(source, folder, summary):
-        try:
-            found = plan_input(item._replace(tree=tree or item.tree), request, processor.stages)
-        except FileError as error:
-            _fail(summary, item.path, str(error))
-            continue
-        first = planned.setdefault(output_stem(item.path, str(found.input.tree)), found) is found
-        summary["warnings"] += found.notes if first else [f"{item.path}: given twice, read once."]
-
-    summary["warnings"] += overlaps(planned.values())
-    chunks = [chunk for each in planned.values() for chunk in each.chunks(chunk_size)]
-    executor = LocalExecutor(workers=workers, on_done=_counter(progress, sum(map(len, chunks))))
-    with folder.staging() as staging:
-        processor.output = staging
-        results = run_chunks(chunks, processor, schema, executor)
-        for stem, each in planned.items():
-            result = results.get(stem, {})
-            if "errors" in result:
-                _fail(summary, each.input.path, min(result["errors"])[1])
-            else:
-                _add(summary, each, result, folder.publish(stem, staging, result.pop("files", [])))
-    if count := folder.leftovers():
-        summary["warnings"].append(f"{output}: also holds {count} files from earlier jobs.")
-    folder.write_text("report.html", job_report(summary))
-    folder.write_text("summary.json", json.dumps(summary, indent=2) + "\n")
+    with ExitStack() as stack:
+        inputs = _Inputs(folder, stack)
+        inputs.add(source, tree, request, processor.stages)
+        executor = stack.enter_context(executor_for(workers, scheduler))
+        stack.enter_context(folder.taken(_FOLDERS))
+        results = Job(executor, chunk_size, merge_size, progress).run(
+            folder,
+            [
+                each.unit(lineage.digest(settings, astuple(request)))
+                for each in inputs.good.values()
+            ],
+            partial(run_processor, processor, schema),
+        )
+        summary = inputs.summary(results)
+        write_text(folder.path / "report.html", job_report(summary))
+        write_text(folder.path / "summary.json", json.dumps(summary, indent=2) + "\n")
     return summary
 
 
-def _empty_summary() -> dict[str, Any]:
-    return {
-        "format_version": SUMMARY_VERSION,
-        "kloepy": __version__,
-        "events_read": 0,
-        "streams": dict.fromkeys(STREAMS, 0),
-        "unclassified": 0,
-        "tags": {},
-        "stored": {},
-        "filter": {},
-        "inputs": [],
-        "failed": [],
-        "warnings": [],
-    }
+class _Inputs:
+    """A job's inputs, with what went wrong. Catalogued ones stay in use as long as ``stack``."""
 
+    def __init__(self, folder: OutputFolder, stack: ExitStack) -> None:
+        self.good: dict[str, Planned] = {}
+        self._folder, self._stack = folder, stack
+        self._failed: list[dict[str, str]] = []
+        self._warnings: list[str] = []
 
-def _inputs(source: Sources, folder: OutputFolder, summary: dict[str, Any]) -> list[Input]:
-    inputs = expand(source, lambda path, error: _fail(summary, path, str(error)), skip=folder.owns)
-    for item in inputs:
-        if folder.owns(item.path):
-            raise folder.refuse(item.path)
-    return inputs
+    def add(self, source: Sources, tree: str | None, request: Request, stages: list[Any]) -> None:
+        for item in expand(source, self._fail, skip=self._folder.owns):
+            try:
+                item = self._stack.enter_context(item.local())
+                if self._folder.owns(item.path):
+                    raise self._folder.refuse(item.path)
+                found = plan_input(item._replace(tree=tree or item.tree), request, stages)
+            except FileError as error:
+                self._fail(item.path, error)
+                continue
+            first = self.good.setdefault(output_stem(found.input), found) is found
+            self._warnings += found.notes if first else [f"{item.path}: given twice, read once."]
+        self._warnings += overlaps(self.good.values())
 
+    def summary(self, results: dict[str, dict[str, Any]]) -> dict[str, Any]:
+        listed = []
+        for stem, each in self.good.items():
+            if "error" in results[stem]:
+                self._fail(each.input.path, results[stem]["error"])
+                continue
+            names = {
+                "file": each.input.path,
+                "tree": each.input.tree,
+                "dataset": each.input.dataset,
+            }
+            counts = {"events": each.entries, "reused": results[stem]["reused"]}
+            listed.append({**names, **counts, "outputs": sorted(results[stem]["outputs"])})
+        if count := self._folder.leftovers():
+            self._warnings.append(
+                f"{self._folder.path}: also holds {count} files from earlier jobs."
+            )
+        parts = (results[stem] for stem in self.good)
+        return summarise(parts, inputs=listed, failed=self._failed, warnings=self._warnings)
 
-def _fail(summary: dict[str, Any], path: str, message: str) -> None:
-    summary["failed"].append({"file": path, "error": message})
-
-
-def _add(summary: dict[str, Any], each: Planned, result: dict[str, Any], files: list[str]) -> None:
-    for key, value in result.items():
-        total = accumulate([summary[key], value])
-        # Summing shuffles the keys.
-        summary[key] = dict(sorted(total.items())) if isinstance(total, dict) else total
-    path, tree, dataset = each.input
-    summary["inputs"].append(
-        {"file": path, "tree": tree, "dataset": dataset, "events": each.entries, "outputs": files}
-    )
-
-
-def _counter(progress: Callable[[int, int], None] | None, total: int) -> Callable[[Any], None]:
-    done = 0
-
-    def advance(chunk: Any) -> None:
-        nonlocal done
-        done += len(chunk)
-        if progress:
-            progress(done, total)
-
-    advance(())
-    return advance
+    def _fail(self, path: str, error: object) -> None:
+        self._failed.append({"file": path, "error": str(error)})

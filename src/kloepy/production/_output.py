@@ -1,24 +1,30 @@
 """The output folder of a job. An input's files appear together, once all are written."""
 
+import json
 import re
 import shutil
-import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
+
+import filelock
 
 from kloepy.errors import FileError, UsageError
-from kloepy.events import STREAMS
-from kloepy.io._write import replacing, same_file
-from kloepy.production._dst import DST_STREAMS
+from kloepy.io._write import same_file, write_text
 
-_FOLDERS = [*(f"streams/{name}" for name in STREAMS), *(f"dst/{name}" for name in DST_STREAMS)]
+_OUTPUT = re.compile(r"(.*-[0-9a-f]{10})-\d{10}\.root")
+_TREES = ("streams", "dst", "mc")
+_RECORD_VERSION = 1
 
 
 class OutputFolder:
+    """Besides the outputs it has ``.kloepy``, with unfinished work and a record for each input."""
+
     def __init__(self, path: Path) -> None:
-        self.path = path
-        self._earlier: dict[str, list[Path]] = {}
+        self.path, self._state = path, path.absolute() / ".kloepy"
+        self._present: dict[str, list[Path]] = {}
+        self._unfinished: dict[str, list[Path]] = {}
 
     def owns(self, path: str) -> bool:
         """Tell whether a job may replace or delete this file."""
@@ -28,43 +34,107 @@ class OutputFolder:
         ) or any(same_file(path, self.path / name) for name in ("summary.json", "report.html"))
 
     @contextmanager
-    def staging(self) -> Iterator[Path]:
-        """Create the folders, and yield a hidden one that is removed whatever happens."""
-        try:
-            for name in _FOLDERS:
-                (self.path / name).mkdir(parents=True, exist_ok=True)
-                for file in (self.path / name).iterdir():
-                    if match := re.fullmatch(r"(.*-[0-9a-f]{10})-\d{10}\.root", file.name):
-                        self._earlier.setdefault(match[1], []).append(file)
-            folder = Path(tempfile.mkdtemp(prefix=".staging-", dir=self.path))
-        except OSError as error:
-            raise FileError(
-                f"{self.path}: cannot be the output folder ({error.strerror}). Choose another."
-            ) from None
-        try:
-            yield folder.absolute()
-        finally:
-            shutil.rmtree(folder, ignore_errors=True)
+    def taken(self, folders: list[str]) -> Iterator[None]:
+        """Create the folders, and keep other jobs out."""
+        with ExitStack() as stack:
+            with self._explained():
+                for name in (".kloepy", *folders):
+                    (self.path / name).mkdir(parents=True, exist_ok=True)
+                try:
+                    stack.enter_context(filelock.FileLock(self._state / "lock", timeout=0))
+                except filelock.Timeout:
+                    raise UsageError(
+                        f"{self.path}: another job is writing here. Wait, or choose another folder."
+                    ) from None
+                except NotImplementedError:
+                    pass  # some cluster file systems have no locks
+                self._survey()
+            yield
 
-    def publish(self, stem: str, staging: Path, files: list[str]) -> list[str]:
-        """Replace an input's earlier outputs, which may be cut into other chunks."""
-        names = sorted(Path(file).relative_to(staging).as_posix() for file in files)
-        for old in self._earlier.pop(stem, ()):
-            old.unlink(missing_ok=True)
-        for name in names:
-            (staging / name).replace(self.path / name)
-        return names
+    def work(self, stem: str, lineage: str) -> Path:
+        """Return the folder for an input's chunks, and discard those made with other settings."""
+        work = self._state / f"{stem}.{lineage}"
+        self._discard(stem, keep=work)
+        with self._explained():
+            work.mkdir(exist_ok=True)
+        self._unfinished[stem] = [work]
+        return work
+
+    def publish(self, stem: str, lineage: str, result: Any, sources: dict[str, Path]) -> None:
+        """Replace an input's outputs. The record comes first, so a later job can finish this."""
+        with self._explained():
+            files = {
+                name: {"from": source.relative_to(self._state).as_posix(), "stamp": _stamp(source)}
+                for name, source in sources.items()
+            }
+            record = {
+                "version": _RECORD_VERSION,
+                "lineage": lineage,
+                "result": result,
+                "files": files,
+            }
+            write_text(self._state / f"{stem}.json", json.dumps(record))
+            self._move_in(stem, files)
+
+    def published(self, stem: str, lineage: str) -> Any:
+        """Return the result of an earlier job with this lineage, if its files are all there."""
+        with suppress(OSError, ValueError, KeyError):
+            record = json.loads((self._state / f"{stem}.json").read_bytes())
+            if (record["version"], record["lineage"]) != (_RECORD_VERSION, lineage):
+                return None
+            for name, file in record["files"].items():
+                waiting = self._state / file["from"]
+                if _stamp(waiting if waiting.exists() else self.path / name) != file["stamp"]:
+                    return None
+            self._move_in(stem, record["files"])
+            return record["result"]
+        return None
 
     def leftovers(self) -> int:
         """Count the files of earlier jobs that this one has not replaced."""
-        return sum(map(len, self._earlier.values()))
-
-    def write_text(self, name: str, text: str) -> None:
-        with replacing(self.path / name) as temporary:
-            temporary.write_text(text, encoding="utf-8", errors="backslashreplace")
+        return sum(map(len, self._present.values()))
 
     def refuse(self, path: str) -> UsageError:
         return UsageError(
             f"{path}: this input lies among the outputs in {self.path}, and an input is never "
             "overwritten. Choose another output folder."
         )
+
+    def _survey(self) -> None:
+        for tree in _TREES:
+            for file in (self.path / tree).glob("*/*.root"):
+                if match := _OUTPUT.fullmatch(file.name):
+                    self._present.setdefault(match[1], []).append(file)
+        for folder in filter(Path.is_dir, self._state.iterdir()):
+            self._unfinished.setdefault(folder.stem, []).append(folder)
+
+    def _move_in(self, stem: str, files: dict[str, Any]) -> None:
+        for old in set(self._present.pop(stem, ())) - {self.path / name for name in files}:
+            old.unlink(missing_ok=True)
+        for name, file in files.items():
+            if (waiting := self._state / file["from"]).exists():
+                (self.path / name).parent.mkdir(parents=True, exist_ok=True)
+                waiting.replace(self.path / name)
+        self._discard(stem)
+
+    def _discard(self, stem: str, keep: Path | None = None) -> None:
+        for folder in self._unfinished.pop(stem, ()):
+            if folder != keep:
+                shutil.rmtree(folder, ignore_errors=True)
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except FileError:
+            raise
+        except OSError as error:
+            raise FileError(
+                f"{self.path}: cannot be the output folder ({error.strerror}). Free some space, "
+                "or choose another."
+            ) from None
+
+
+def _stamp(path: Path) -> list[int]:
+    status = path.stat()
+    return [status.st_size, status.st_mtime_ns]

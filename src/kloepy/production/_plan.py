@@ -1,16 +1,24 @@
-"""Check each input in the parent process, and cut it into chunks."""
+"""Check each input in the parent process."""
 
+import atexit
+import hashlib
 from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
 from typing import Any, NamedTuple
-
-from coffea.processor.executor import WorkItem
 
 from kloepy.chain import Stage, plan
 from kloepy.classify import CLASSIFIERS
 from kloepy.errors import FileError, MissingInputError
 from kloepy.events._build import is_among, lacking
-from kloepy.io._inputs import Input, Sources, expand
-from kloepy.io._source import Request, open_source
+from kloepy.io._inputs import Input, Sources, expand, held
+from kloepy.io._source import Request, Source, open_source
+from kloepy.io._tree import is_url, open_file
+from kloepy.production._lineage import digest
+from kloepy.production._processors import output_stem
+from kloepy.production._resume import Unit
+
+_ENDS = 1 << 16  # bytes; a ROOT file has its identity and its table of baskets there
 
 
 class Planned(NamedTuple):
@@ -19,24 +27,34 @@ class Planned(NamedTuple):
     entries: int
     notes: list[str]
     provenance: dict[str, Any]
+    fingerprint: str
+    """Changes with the file's content."""
 
-    def chunks(self, size: int) -> list[WorkItem]:
-        path, tree, dataset = self.input
-        return [
-            WorkItem(dataset, path, tree, start, min(start + size, self.entries), b"")
-            for start in range(0, self.entries, size)
-        ]
+    def unit(self, settings: str) -> Unit:
+        lineage = digest(self.fingerprint, settings)
+        return Unit(output_stem(self.input), lineage, self.input, self.entries)
 
 
 def fileset(
     source: Sources, *, tree: str | None = None, rename: Mapping[str, str | None] | None = None
 ) -> dict[str, Any]:
-    """Return a coffea fileset for anything that ``read`` takes, with each file's tree found."""
+    """Return a coffea fileset for anything that ``read`` takes, with each file's tree found.
+
+    Catalogued files count as in use until Python exits; ``Catalog.fileset`` frees them sooner.
+    """
     datasets: dict[str, Any] = {}
-    for item in expand(source):
+    for item in held_until_exit(expand(source)):
         with open_source(item.path, tree or item.tree, Request.of((), None, rename)) as opened:
             datasets.setdefault(item.dataset, {"files": {}})["files"][item.path] = opened.tree.name
     return datasets
+
+
+def held_until_exit(inputs: list[Input]) -> list[Input]:
+    if not any(item.access for item in inputs):
+        return inputs
+    stack = ExitStack()
+    atexit.register(stack.close)
+    return stack.enter_context(held(inputs))
 
 
 def overlaps(inputs: Iterable[Planned]) -> list[str]:
@@ -54,9 +72,12 @@ def overlaps(inputs: Iterable[Planned]) -> list[str]:
 
 def plan_input(item: Input, request: Request, stages: list[str | Stage]) -> Planned:
     """Open an input, and refuse it if its events could not be classified."""
-    with open_source(item.path, item.tree, request) as source:
-        item = item._replace(tree=source.tree.name)
-        found = Planned(item, source.tree.num_entries, source.notes, source.provenance())
+    with open_file(item.path) as directory:
+        source = Source(directory, item.path, item.tree, request)
+        item, fingerprint = item._replace(tree=source.tree.name), _fingerprint(item, directory.file)
+        found = Planned(
+            item, source.tree.num_entries, source.notes, source.provenance(), fingerprint
+        )
     if not found.entries:
         return found
     try:
@@ -73,3 +94,12 @@ def plan_input(item: Input, request: Request, stages: list[str | Stage]) -> Plan
             if missing := lacking(classifier.needs, columns):
                 found.notes.append(f"{item.path}: {name} cannot run without {', '.join(missing)}.")
     return found
+
+
+def _fingerprint(item: Input, file: Any) -> str:
+    if item.checksum:
+        return item.checksum
+    size, ends = file.source.num_bytes, hashlib.sha256()
+    for start in 0, max(size - _ENDS, 0):
+        ends.update(bytes(file.source.chunk(start, min(start + _ENDS, size)).raw_data))
+    return digest(ends.hexdigest(), size, is_url(item.path) or Path(item.path).stat().st_mtime_ns)

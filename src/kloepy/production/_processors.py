@@ -2,31 +2,47 @@
 
 import hashlib
 import os
-import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import awkward as ak
-import numpy as np
 from coffea.processor import ProcessorABC
 
+from kloepy._stopwatch import recording, timed
+from kloepy._text import safe_name
 from kloepy.chain import Config, reconstruct
 from kloepy.chain._reconstruct import Stages, checked_stages
 from kloepy.detector.conditions import Conditions
 from kloepy.errors import UsageError
-from kloepy.events import STREAMS, has
+from kloepy.events import STREAMS, has, provenance
 from kloepy.events._build import PROVENANCE, with_provenance
 from kloepy.io import write
+from kloepy.io._inputs import Input
 from kloepy.io._tree import is_url
+from kloepy.production import _checkpoint
 from kloepy.production._dst import DST_STREAMS, make_dst
+from kloepy.production._quality import tally
+
+Selections = Iterable[tuple[str, ak.Array]]
 
 
-def output_stem(path: str, tree: str) -> str:
+def output_stem(item: Input) -> str:
     """Name an input's outputs; the hash keeps inputs of one base name apart."""
-    identity = path if is_url(path) else str(Path(path).resolve())
-    digest = hashlib.sha256(os.fsencode(f"{identity}:{tree}")).hexdigest()[:10]
-    stem = re.sub(r"[^\w.-]", "_", Path(identity).stem, flags=re.ASCII).lstrip(".")
-    return f"{stem[:100]}-{digest}"
+    place = item.path if is_url(item.path) else str(Path(item.path).resolve())
+    digest = hashlib.sha256(os.fsencode(f"{item.checksum or place}:{item.tree}")).hexdigest()
+    return f"{safe_name(item.name or place)}-{digest[:10]}"
+
+
+def write_selections(selections: Selections, path_of: Callable[[str], Path]) -> dict[str, int]:
+    """Write each selection that has events, and count them."""
+    written = {}
+    for name, selected in selections:
+        if len(selected):
+            with timed("write"):
+                write(path_of(name), with_provenance(selected, selection=name))
+            written[name] = len(selected)
+    return written
 
 
 class _WritingProcessor(ProcessorABC):
@@ -50,25 +66,38 @@ class _WritingProcessor(ProcessorABC):
         chunk = getattr(events, "metadata", {})
         if "filename" not in chunk or PROVENANCE not in chunk:
             raise UsageError("Run this processor with coffea's Runner and schema=KloeSchema.")
-        name = (
-            f"{output_stem(chunk['filename'], chunk['treename'])}-{chunk['entrystart']:010d}.root"
-        )
-        for stages in [self.stages, None] if self.stages else [None]:
-            events = reconstruct(events, stages, conditions=self.conditions, config=self.config)
-        files = [
-            str(write(self.output / folder / name, with_provenance(selected, selection=folder)))
-            for folder, selected in self._outputs(events).items()
-            if len(selected)
-        ]
-        return {"events_read": len(events), **_counts(events), "files": files}
+        with recording() as seconds:
+            with timed("read"):
+                events = with_provenance(ak.materialize(events), **provenance(events))
+            events = self._reconstruct(events)
+            written = write_selections(self._outputs(events), lambda name: self._path(chunk, name))
+        result = {**self._tally(events), "seconds": seconds}
+        if _is_job(chunk):
+            return {**result, "written": written}
+        return {**result, "files": [str(self._path(chunk, name)) for name in written]}
 
     def postprocess(self, accumulator: dict[str, Any]) -> dict[str, Any]:
         """Sort the files, whose order would depend on the workers."""
         accumulator.get("files", []).sort()
         return accumulator
 
-    def _outputs(self, events: ak.Array) -> dict[str, ak.Array]:
+    def _reconstruct(self, events: ak.Array) -> ak.Array:
+        for stages in [self.stages, None] if self.stages else [None]:
+            events = reconstruct(events, stages, conditions=self.conditions, config=self.config)
+        return events
+
+    def _tally(self, events: ak.Array) -> dict[str, Any]:
+        return tally(events)
+
+    def _outputs(self, events: ak.Array) -> Selections:
         raise NotImplementedError
+
+    def _path(self, chunk: Mapping[str, Any], selection: str) -> Path:
+        start, stop = chunk["entrystart"], chunk["entrystop"]
+        if _is_job(chunk):
+            return _checkpoint.piece(_checkpoint.folder_of(chunk["work"], start, stop), selection)
+        stem = output_stem(Input(chunk["filename"], chunk["treename"]))
+        return self.output / selection / f"{stem}-{start:010d}.root"
 
 
 class ReconstructionProcessor(_WritingProcessor):
@@ -78,48 +107,50 @@ class ReconstructionProcessor(_WritingProcessor):
     ``config`` are as for ``reconstruct``.
     """
 
-    def _outputs(self, events: ak.Array) -> dict[str, ak.Array]:
-        return {"reconstructed": events}
+    def _outputs(self, events: ak.Array) -> Selections:
+        return [("reconstructed", events)]
 
 
 class StreamProcessor(_WritingProcessor):
     """Like ``ReconstructionProcessor``, but writes each stream to ``output/streams/<stream>``."""
 
-    def _outputs(self, events: ak.Array) -> dict[str, ak.Array]:
-        return {f"streams/{name}": _stream(events, name) for name in STREAMS}
+    def _outputs(self, events: ak.Array) -> Selections:
+        if not has(events, "Stream"):
+            events = reconstruct(events, ["classify"])  # raises, naming what is missing
+        return ((f"streams/{name}", events[events.Stream[name]]) for name in STREAMS)
 
 
 class DstProcessor(_WritingProcessor):
     """Like ``ReconstructionProcessor``, but writes each stream's DST to ``output/dst/<stream>``."""
 
-    def _outputs(self, events: ak.Array) -> dict[str, ak.Array]:
-        settings = {"conditions": self.conditions, "config": self.config}
-        return {f"dst/{name}": make_dst(events, name, **settings) for name in DST_STREAMS}
+    def _outputs(self, events: ak.Array) -> Selections:
+        return self._dsts(events, DST_STREAMS)
+
+    def _dsts(self, events: ak.Array, streams: Iterable[str]) -> Iterator[tuple[str, ak.Array]]:
+        for name in streams:
+            with timed("dst"):
+                made = make_dst(events, name, conditions=self.conditions, config=self.config)
+            yield f"dst/{name}", made
 
 
 class StreamAndDstProcessor(StreamProcessor, DstProcessor):
-    def _outputs(self, events: ak.Array) -> dict[str, ak.Array]:
-        return StreamProcessor._outputs(self, events) | DstProcessor._outputs(self, events)
+    def _outputs(self, events: ak.Array) -> Selections:
+        yield from StreamProcessor._outputs(self, events)
+        yield from DstProcessor._outputs(self, events)
 
 
-def _stream(events: ak.Array, name: str) -> ak.Array:
-    if not has(events, "Stream"):
-        events = reconstruct(events, ["classify"])  # raises, naming what is missing
-    return events[events.Stream[name]]
+class Reducer(DstProcessor):
+    """Makes DSTs of events that are reconstructed already; the dataset lists the streams."""
+
+    def _reconstruct(self, events: ak.Array) -> ak.Array:
+        return with_provenance(events, config=Config.load(self.config).to_dict())
+
+    def _tally(self, events: ak.Array) -> dict[str, Any]:
+        return {}
+
+    def _outputs(self, events: ak.Array) -> Selections:
+        return self._dsts(events, events.metadata["dataset"].split())
 
 
-def _counts(events: ak.Array) -> dict[str, Any]:
-    counts: dict[str, Any] = {
-        key: {name: int(np.count_nonzero(events[owner][name])) for name in events[owner].fields}
-        for key, owner in (
-            ("streams", "Stream"),
-            ("tags", "Tag"),
-            ("stored", "StoredStream"),
-            ("filter", "Filter"),
-        )
-        if has(events, owner)
-    }
-    if "streams" in counts:
-        streamed = np.logical_or.reduce([np.asarray(events.Stream[name]) for name in STREAMS])
-        counts["unclassified"] = int(np.count_nonzero(~streamed))
-    return counts
+def _is_job(chunk: Mapping[str, Any]) -> bool:
+    return "work" in chunk and "stem" in chunk

@@ -1,23 +1,25 @@
 """Files as something that runs any processor and returns its summed result."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from coffea.processor import accumulate
+from coffea.processor.executor import ExecutorBase, WorkItem
 
 from kloepy.errors import FileError
-from kloepy.io._inputs import Sources, expand
+from kloepy.io._inputs import Input, Sources, expand, held
 from kloepy.io._source import Request, open_source
 from kloepy.io.schema import KloeSchema
-from kloepy.production._executor import LocalExecutor, check_sizes, run_chunks
-from kloepy.production._plan import Planned
+from kloepy.production._executor import check_sizes, executor_for, run_processor
 from kloepy.production._processors import output_stem
+from kloepy.production._resume import Unit, first_errors
 
 
-def local_runner(
+def runner(
     source: Sources,
     *,
     workers: int = 1,
+    scheduler: Any = None,
     chunk_size: int = 20_000,
     tree: str | None = None,
     rename: Mapping[str, str | None] | None = None,
@@ -27,18 +29,33 @@ def local_runner(
     Arguments are as for ``process``, but a bad input is an error.
     """
     check_sizes(workers, chunk_size)
-    schema, chunks = type("JobSchema", (KloeSchema,), {"rename": rename}), {}
-    for item in expand(source):
-        with open_source(item.path, tree or item.tree, Request.of(None, None, rename)) as opened:
-            opened.warn()
-            found = Planned(item._replace(tree=opened.tree.name), opened.tree.num_entries, [], {})
-        chunks[output_stem(item.path, str(found.input.tree))] = found.chunks(chunk_size)
-    items = [chunk for each in chunks.values() for chunk in each]
+    inputs = [item._replace(tree=tree or item.tree) for item in expand(source)]
+    schema = type("JobSchema", (KloeSchema,), {"rename": rename})
 
     def run(processor: Any) -> Any:
-        results = run_chunks(items, processor, schema, LocalExecutor(workers=workers)).values()
-        if errors := [error for result in results for error in result.get("errors", [])]:
-            raise FileError(min(errors)[1])
-        return accumulate(results)
+        with held(inputs) as local, executor_for(workers, scheduler) as executor:
+            chunks = chunks_of(local, chunk_size, Request.of(None, None, rename))
+            total = summed(processor, schema, executor, chunks)
+        if total is not None and hasattr(processor, "postprocess"):
+            processor.postprocess(total)
+        return total
 
     return run
+
+
+def chunks_of(inputs: Iterable[Input], size: int, request: Request) -> list[WorkItem]:
+    units = {}
+    for item in inputs:
+        with open_source(item.path, item.tree, request) as opened:
+            opened.warn()
+            found = item._replace(tree=opened.tree.name)
+            units[output_stem(found)] = Unit(output_stem(found), "", found, opened.tree.num_entries)
+    return [chunk for unit in units.values() for chunk in unit.chunks(size, 0, unit.entries)]
+
+
+def summed(processor: Any, schema: type, executor: ExecutorBase, chunks: list[WorkItem]) -> Any:
+    """Add the results up in the order of the chunks, so that rounding is the same every time."""
+    results = run_processor(processor, schema, executor, chunks)
+    if errors := first_errors(results):
+        raise FileError(next(iter(errors.values())))
+    return accumulate(results[each.usermeta["stem"], each.entrystart]["value"] for each in chunks)

@@ -1,0 +1,187 @@
+"""KID URLs as queries. Columns come from a fixed list, and every value is a bound parameter.
+
+url       = scheme ":" [any]
+any       = all {"or" all}
+all       = factor {"and" factor}
+factor    = "not" factor | "(" any ")" | predicate
+predicate = operand (sign operand | "is" ["not"] "null" | ["not"] ("like" text
+            | "between" operand "and" operand | "in" "(" operand {"," operand} ")"))
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from datetime import UTC, datetime
+from typing import Any
+
+import sqlalchemy as sa
+
+from kloepy._text import suggest
+from kloepy.catalog._entries import File
+from kloepy.catalog._tables import KINDS, STATUSES, files, runs
+from kloepy.catalog._tokens import Token, fault, tokens
+from kloepy.errors import UrlError
+from kloepy.events import STREAMS
+
+SCHEMES = {f"db{kind}": kind for kind in KINDS}
+LUMINOSITY = sa.func.coalesce(runs.c.luminosity, runs.c.measured_luminosity)
+FILES = sa.select(*(files.c[name] for name in File._fields)).order_by(
+    files.c.run_nr, files.c.name, files.c.file_id
+)
+
+_COLUMNS: dict[str, Any] = {name: files.c[name] for name in File._fields} | {
+    name: sa.select(value).where(runs.c.run_nr == files.c.run_nr).scalar_subquery()
+    for name, value in (("luminosity", LUMINOSITY), ("taken", runs.c.taken))
+}
+_CHOICES = {"stream_code": STREAMS, "status": STATUSES, "kind": KINDS}
+_SIGNS = {
+    "=": operator.eq, "!=": operator.ne, "<>": operator.ne,
+    "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge,
+}  # fmt: skip
+_KEYWORDS = ("and", "or", "not", "between", "in", "is", "like")
+_WANTED = {int: "a number", float: "a number", str: "text", datetime: "a time like '2002-05-31'"}
+# Within what SQLite's own parser takes.
+_MAX_DEPTH, _MAX_PREDICATES = 20, 400
+
+
+def query(url: str) -> sa.Select[Any]:
+    """Return the query for a URL's files: only current ones, unless it asks about ``status``."""
+    scheme, colon, _ = url.partition(":")
+    if not colon or scheme.lower() not in SCHEMES:
+        raise fault(url, 0, f"unknown kind of file. {suggest(scheme[:40], SCHEMES)}")
+    parser = _Parser(url, len(scheme) + 1)
+    chosen = FILES.where(files.c.kind == SCHEMES[scheme.lower()], parser.condition())
+    return chosen if "status" in parser.named else chosen.where(files.c.status == "current")
+
+
+class _Parser:
+    def __init__(self, url: str, start: int) -> None:
+        self.named: set[str] = set()
+        self._url, self._tokens, self._predicates = url, tokens(url, start), 0
+        self._next = next(self._tokens)
+
+    def condition(self) -> Any:
+        found = sa.true() if self._next.kind == "end" else self._any(0)
+        if self._next.kind != "end":
+            raise self._fault(self._next, "expected and, or, or the end")
+        return found
+
+    def _any(self, depth: int) -> Any:
+        return sa.or_(*self._list("or", lambda: self._all(depth)))
+
+    def _all(self, depth: int) -> Any:
+        return sa.and_(*self._list("and", lambda: self._factor(depth)))
+
+    def _factor(self, depth: int) -> Any:
+        if depth > _MAX_DEPTH:
+            raise self._fault(self._next, f"nested more than {_MAX_DEPTH} deep. Simplify it")
+        if self._take("not"):
+            return sa.not_(self._factor(depth + 1))
+        if self._take("("):
+            inner = self._any(depth + 1)
+            self._expect(")")
+            return inner
+        self._predicates += 1
+        if self._predicates > _MAX_PREDICATES:
+            raise self._fault(self._next, f"more than {_MAX_PREDICATES} tests. Use in (1, 2, 3)")
+        return self._predicate(self._operand())
+
+    def _predicate(self, left: Token) -> Any:
+        if compare := _SIGNS.get(self._next.text):
+            self._advance()
+            return compare(*self._bind(left, self._operand()))
+        if self._take("is"):
+            negated = self._take("not")
+            self._expect("null")
+            (column,) = self._bind(left)
+            return column.is_not(None) if negated else column.is_(None)
+        return sa.not_(self._membership(left)) if self._take("not") else self._membership(left)
+
+    def _membership(self, left: Token) -> Any:
+        if self._take("between"):
+            low = self._operand()
+            self._expect("and")
+            return sa.between(*self._bind(left, low, self._operand()))
+        if self._take("in"):
+            self._expect("(")
+            value, *choices = self._bind(left, *self._list(",", self._operand))
+            self._expect(")")
+            return value.in_(choices)
+        if self._take("like"):
+            pattern, (column,) = self._operand(), self._bind(left)
+            if pattern.kind != "text" or column.type.python_type is not str:
+                raise self._fault(pattern, "like needs a text column and a 'pattern%' in quotes")
+            # PostgreSQL alone would take a backslash for an escape.
+            return column.like(_unquoted(pattern).replace("\\", "\\\\"), escape="\\")
+        raise self._fault(self._next, "expected =, !=, <, <=, >, >=, between, in, like or is")
+
+    def _operand(self) -> Token:
+        if self._next.kind in ("sign", "end") or self._next.text.lower() in _KEYWORDS:
+            raise self._fault(self._next, "expected a column or a value")
+        return self._advance()
+
+    def _bind(self, *operands: Token) -> list[Any]:
+        """Give all the operands of one test the type of the column among them."""
+        names = [name for token in operands if (name := token.text.lower()) in _COLUMNS]
+        if not names:
+            word = next((token for token in operands if token.kind == "word"), operands[0])
+            raise self._fault(word, f"expected a column. {suggest(word.text[:40], _COLUMNS)}")
+        self.named.update(names)
+        return [self._value(token, names[0]) for token in operands]
+
+    def _value(self, token: Token, name: str) -> Any:
+        kind, word = _COLUMNS[name].type, token.text.lower()
+        wanted = _WANTED[kind.python_type]
+        if word == "null":
+            return sa.literal(None, kind)
+        if word in _COLUMNS:
+            if _WANTED[_COLUMNS[word].type.python_type] == wanted:
+                return _COLUMNS[word]
+        elif wanted == "a number" and token.kind == "number":
+            return self._number(token)
+        elif wanted == "text" and token.kind != "number":
+            if token.kind == "word" and token.text not in _CHOICES.get(name, [token.text]):
+                raise self._fault(token, f"no such {name}. {suggest(word[:40], _CHOICES[name])}")
+            return sa.literal(_unquoted(token), sa.Text)
+        elif kind.python_type is datetime and (time := _time(_unquoted(token))):
+            return sa.literal(time, kind)
+        raise self._fault(token, f"{name} is compared with {wanted}")
+
+    def _number(self, token: Token) -> Any:
+        if token.text.lstrip("+-").isdigit() and len(token.text) < 19:
+            return sa.literal(int(token.text), sa.BigInteger)
+        if math.isinf(float(token.text)):
+            raise self._fault(token, "this number is too large")
+        return sa.literal(float(token.text), sa.Double)
+
+    def _list(self, separator: str, item: Callable[[], Any]) -> list[Any]:
+        items = [item()]
+        while self._take(separator):
+            items.append(item())
+        return items
+
+    def _advance(self) -> Token:
+        token, self._next = self._next, next(self._tokens)
+        return token
+
+    def _take(self, text: str) -> bool:
+        return self._next.text.lower() == text and bool(self._advance())
+
+    def _expect(self, text: str) -> None:
+        if not self._take(text):
+            raise self._fault(self._next, f"expected {text!r}")
+
+    def _fault(self, token: Token, cause: str) -> UrlError:
+        return fault(self._url, token.position, cause)
+
+
+def _unquoted(token: Token) -> str:
+    return token.text[1:-1].replace("''", "'") if token.kind == "text" else token.text
+
+
+def _time(text: str) -> datetime | None:
+    try:
+        time = datetime.fromisoformat(text)
+        return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
+    except (ValueError, OverflowError):
+        return None

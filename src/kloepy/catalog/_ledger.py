@@ -1,0 +1,189 @@
+"""The job manager's books: which run is taken, which steps are done, and what is current."""
+
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from kloepy.catalog import _transfer as transfer
+from kloepy.catalog._database import Database, put
+from kloepy.catalog._entries import File, Run
+from kloepy.catalog._holds import Holds, is_alive
+from kloepy.catalog._kid import FILES, LUMINOSITY
+from kloepy.catalog._register import insert_file
+from kloepy.catalog._store import record_copy
+from kloepy.catalog._tables import DATA, files, holds, jobs, now, parents, runs, steps
+from kloepy.detector.conditions import Conditions
+from kloepy.errors import CatalogError
+from kloepy.io._native import TREE
+
+
+class Output(NamedTuple):
+    path: Path
+    kind: str
+    stream: str | None
+    events: int
+
+
+class Step(NamedTuple):
+    """Finished work on one input."""
+
+    lineage: str
+    name: str
+    result: dict[str, Any]
+    files: list[File]
+
+
+class Ledger:
+    def __init__(self, database: Database, held: Holds) -> None:
+        self._database, self._holds = database, held
+
+    def runs(self) -> list[Run]:
+        raw = (
+            sa.select(files.c.run_nr, sa.func.count().label("n"), sa.func.sum(files.c.events))
+            .filter_by(kind="raw", status="current")
+            .group_by(files.c.run_nr)
+        )
+        counts = {run: (n, int(events)) for run, n, events in self._database.rows(raw)}
+        done = {job["run_nr"]: job for job in self.jobs(DATA)}
+        listed = sa.select(runs.c.run_nr, runs.c.taken, LUMINOSITY, runs.c.ready)
+        found = []
+        for run, taken, luminosity, ready in self._database.rows(listed.order_by(runs.c.run_nr)):
+            job = done.get(run, {"status": "ready" if run in counts else "empty", "error": None})
+            status = job["status"] if ready else "open"
+            found.append(
+                Run(run, taken, luminosity, status, *counts.get(run, (0, 0)), job["error"])
+            )
+        return found
+
+    def jobs(self, campaign: str | None = None) -> list[dict[str, Any]]:
+        """List the jobs of a campaign, or all. One whose process is gone is ``interrupted``."""
+        query = jobs.select().order_by(jobs.c.campaign, jobs.c.run_nr)
+        rows = self._database.rows(
+            query if campaign is None else query.filter_by(campaign=campaign)
+        )
+        live = {hold.subject for hold in self._database.rows(holds.select()) if is_alive(hold)}
+        found = [row._asdict() for row in rows]
+        for job in found:
+            if job["status"] == "running" and _subject(job["run_nr"], job["campaign"]) not in live:
+                job["status"] = "interrupted"
+        return found
+
+    def run(self, run: int) -> Any:
+        found = self._database.rows(runs.select().filter_by(run_nr=run))
+        if not found:
+            raise CatalogError(f"{self._database.name}: has no run {run}. Register it first.")
+        return found[0]
+
+    def conditions(self, run: int, calibrated: bool) -> Conditions:
+        row = self.run(run)
+        text = (calibrated and row.calibrated) or row.conditions or ""
+        return Conditions.from_dict({**tomllib.loads(text), "run": run})
+
+    def current(self, run: int, kind: str) -> list[File]:
+        query = FILES.filter_by(run_nr=run, kind=kind, status="current")
+        return [File(*row) for row in self._database.rows(query)]
+
+    def is_done(self, run: int, campaign: str, lineage: str) -> bool:
+        done = {"run_nr": run, "campaign": campaign, "lineage": lineage, "status": "done"}
+        return bool(self._database.rows(sa.select(jobs.c.run_nr).filter_by(**done)))
+
+    @contextmanager
+    def claim(self, run: int, campaign: str) -> Iterator["Claim | None"]:
+        """Take a run, unless another job manager has it."""
+        with self._holds.hold(_subject(run, campaign), exclusive=True) as token:
+            yield Claim(self._database, run, campaign, token) if token else None
+
+
+class Claim:
+    """A run that this process alone works on."""
+
+    def __init__(self, database: Database, run: int, campaign: str, token: str) -> None:
+        self.run, self.campaign, self._database, self._token = run, campaign, database, token
+
+    def set_status(self, status: str, lineage: str, **details: Any) -> None:
+        values = {"status": status, "lineage": lineage, "changed": now(), "error": None, **details}
+        with self._writing() as connection:
+            put(connection, jobs, {"run_nr": self.run, "campaign": self.campaign}, values)
+
+    def step(self, lineage: str) -> Step | None:
+        """Return the step with this lineage, if it was ever done."""
+        found = self._database.rows(steps.select().filter_by(lineage=lineage))
+        made = [File(*row) for row in self._database.rows(FILES.filter_by(lineage=lineage))]
+        return Step(lineage, found[0].name, found[0].result, made) if found else None
+
+    def retired(self) -> int:
+        """Count the run's retired files: their replacements need a folder of their own."""
+        own = {"run_nr": self.run, "campaign": self.campaign or None, "status": "retired"}
+        return len(self._database.rows(sa.select(files.c.file_id).filter_by(**own)))
+
+    def record(
+        self,
+        lineage: str,
+        name: str,
+        result: Mapping[str, Any],
+        inputs: Iterable[File] = (),
+        outputs: Iterable[Output] = (),
+    ) -> Step:
+        """Enter a step together with its files, which stay pending until ``publish``."""
+        summed = [(output, transfer.checksum(str(output.path))) for output in outputs]
+        shared = {"tree": TREE, "lineage": lineage, "campaign": self.campaign or None}
+        with self._writing() as connection:
+            row = {"lineage": lineage, "run_nr": self.run, "name": name, "result": result}
+            connection.execute(steps.insert().values(finished=now(), **row))
+            for (path, kind, stream, events), checksum in summed:
+                own = {"stream_code": stream, "events": events, "checksum": checksum}
+                made = insert_file(connection, path, kind, self.run, "pending", **shared, **own)
+                record_copy(connection, made, str(path), "disk")
+                for parent in inputs:
+                    connection.execute(
+                        parents.insert().values(file_id=made, parent_id=parent.file_id)
+                    )
+        step = self.step(lineage)
+        assert step is not None
+        return step
+
+    def publish(self, done: Iterable[Step], inputs: Iterable[File], **run_values: Any) -> None:
+        """Make these steps' files the run's current ones at once, and outdate the rest."""
+        ours = (files.c.run_nr == self.run) & (files.c.campaign == (self.campaign or None))
+        ours &= (files.c.kind != "raw") & (files.c.status != "retired")
+        chosen = files.c.lineage.in_([step.lineage for step in done])
+        with self._writing() as connection:
+            status = sa.case((chosen, "current"), else_="outdated")
+            connection.execute(files.update().where(ours).values(status=status))
+            read = files.c.file_id.in_([file.file_id for file in inputs])
+            connection.execute(files.update().where(read).values(analyzed=now()))
+            if run_values:
+                connection.execute(runs.update().filter_by(run_nr=self.run).values(run_values))
+
+    @contextmanager
+    def _writing(self) -> Iterator[sa.Connection]:
+        with self._database.writing() as connection:
+            if not connection.execute(holds.select().filter_by(token=self._token)).first():
+                raise CatalogError(
+                    f"{self._database.name}: another job manager has taken run {self.run}, as this "
+                    "one was silent for too long. Start this one again."
+                )
+            yield connection
+
+
+def retire(database: Database, chosen: Iterable[File]) -> None:
+    """Withdraw files, and forget the steps that made them, so that they are made again."""
+    with database.writing() as connection:
+        for file in chosen:
+            connection.execute(
+                files.update().filter_by(file_id=file.file_id).values(status="retired")
+            )
+            if file.lineage:
+                connection.execute(steps.delete().filter_by(lineage=file.lineage))
+                siblings = files.update().filter_by(lineage=file.lineage)
+                connection.execute(siblings.values(lineage=None))
+            stale = jobs.update().filter_by(run_nr=file.run_nr, campaign=file.campaign or DATA)
+            connection.execute(stale.values(status="ready"))
+
+
+def _subject(run: int, campaign: str) -> str:
+    return f"run {run} {campaign}"

@@ -1,0 +1,140 @@
+"""Enter raw files and runs."""
+
+import math
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import sqlalchemy as sa
+
+from kloepy.catalog import _transfer as transfer
+from kloepy.catalog._database import Database
+from kloepy.catalog._entries import File
+from kloepy.catalog._kid import FILES
+from kloepy.catalog._store import KeptError, record_copy
+from kloepy.catalog._tables import DATA, copies, files, jobs, now, runs
+from kloepy.detector.conditions import Beam, Conditions, Timing
+from kloepy.errors import FileError, UsageError
+from kloepy.events._build import has
+from kloepy.events._nominal import per_event
+from kloepy.io._inputs import Input
+from kloepy.io._source import Request, open_source
+from kloepy.io._tree import is_url
+
+_STEP = 500_000
+
+
+class _Survey(NamedTuple):
+    tree: str
+    events: int
+    runs: set[int]
+    carried: dict[str, dict[str, float]]
+
+
+def add_raw(database: Database, item: Input, run: int | None, ready: bool) -> File:
+    if is_url(item.path) or item.access:
+        raise FileError(f"{item.path}: only files on a disk can be registered. Copy it to one.")
+    path, found = Path(item.path).resolve(), _survey(item)
+    run, checksum = _run_of(item.path, found.runs, run), transfer.checksum(str(path))
+    with database.writing() as connection:
+        there = connection.execute(FILES.join(copies).where(copies.c.location == str(path))).first()
+        if there and there.checksum != checksum and there.status != "retired":
+            raise FileError(
+                f"{path}: has changed since it was registered as file {there.file_id}. Restore it, "
+                f'or first run: kloepy catalog retire "db{there.kind}:file_id = {there.file_id}"'
+            )
+        twin = connection.execute(FILES.where(files.c.checksum == checksum)).first()
+        if twin and twin.kind != "raw":
+            raise KeptError(f"{path}: is the catalog's own {twin.kind} file {twin.file_id}.")
+        ensure_run(connection, run, datetime.fromtimestamp(path.stat().st_mtime, UTC))
+        this_run = runs.update().filter_by(run_nr=run)
+        connection.execute(this_run.values(ready=ready))
+        if found.carried:
+            connection.execute(
+                this_run.where(runs.c.carried.is_(None)).values(carried=found.carried)
+            )
+        if not twin or twin.status != "current":
+            done = jobs.update().filter_by(run_nr=run, campaign=DATA, status="done")
+            connection.execute(done.values(status="ready"))
+        if twin:
+            file_id = twin.file_id
+            connection.execute(files.update().filter_by(file_id=file_id).values(status="current"))
+        else:
+            details = {"tree": found.tree, "events": found.events, "checksum": checksum}
+            file_id = insert_file(connection, path, "raw", run, "current", **details)
+        if not (twin and there and there.file_id == file_id):
+            record_copy(connection, file_id, str(path), "disk")
+        file = File(*connection.execute(FILES.where(files.c.file_id == file_id)).one())
+    if twin and twin.status == "current":
+        raise KeptError(f"{path}: is registered already, as file {file_id}.")
+    return file
+
+
+def insert_file(
+    connection: sa.Connection, path: Path, kind: str, run: int, status: str, **details: Any
+) -> int:
+    row = {"kind": kind, "run_nr": run, "name": path.name, "size": path.stat().st_size, **details}
+    statement = files.insert().values(status=status, created=now(), **row)
+    return int(connection.execute(statement.returning(files.c.file_id)).scalar_one())
+
+
+def ensure_run(connection: sa.Connection, run: int, taken: datetime) -> None:
+    if not connection.execute(sa.select(runs.c.run_nr).filter_by(run_nr=run)).first():
+        connection.execute(runs.insert().values(run_nr=run, taken=_in_utc(taken), ready=True))
+
+
+def run_values(
+    run: int, luminosity: float | None, conditions: Any, taken: datetime | None, ready: bool | None
+) -> dict[str, Any]:
+    """Check what is to be stored of a run, and leave out what is not given."""
+    check_run(run)
+    if luminosity is not None and not 0 <= luminosity < math.inf:
+        raise UsageError(f"The luminosity must be 0 or more, in 1/nb, not {luminosity}.")
+    values = {"luminosity": luminosity, "taken": taken and _in_utc(taken), "ready": ready}
+    if conditions is not None:
+        conditions = Conditions.load(conditions)
+        conditions.check_runs([run])
+        values["conditions"] = conditions.to_toml()
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def check_run(run: int) -> None:
+    Conditions(run=run)
+
+
+def _in_utc(time: datetime) -> datetime:
+    return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
+
+
+def _survey(item: Input) -> _Survey:
+    with open_source(item.path, item.tree, Request.of(["Beam", "Timing"])) as source:
+        found = _Survey(source.tree.name, source.tree.num_entries, set(), {})
+        for start in range(0, found.events if source.columns else 0, _STEP):
+            events = source.read(start, min(start + _STEP, found.events))
+            found.runs.update(
+                np.unique(events.run.to_numpy()).tolist() if has(events, "run") else ()
+            )
+            for owner, nominal in ("Beam", Beam()), ("Timing", Timing()):
+                if has(events, owner) and not start:
+                    values = per_event(events[:1], owner, nominal.to_dict())
+                    found.carried[owner.lower()] = {
+                        k: round(v.item(), 4) for k, v in values.items()
+                    }
+    return found
+
+
+def _run_of(path: str, held: set[int], given: int | None) -> int:
+    if len(held) > 1:
+        raise FileError(
+            f"{path}: holds {len(held)} runs, from {min(held)} to {max(held)}, but a catalogued "
+            "file has one. Split it with kloepy.write(name, events[events.run == run])."
+        )
+    if not held and given is None:
+        raise FileError(f"{path}: has no run number. Give one with --run.")
+    run = held.pop() if held else given
+    if run is None or run < 0 or given not in (None, run):
+        raise FileError(
+            f"{path}: holds run {run}, which is negative or not the one given. Check it."
+        )
+    return run

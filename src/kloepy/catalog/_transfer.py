@@ -1,0 +1,96 @@
+"""Copies and checksums of files, on local disks or wherever fsspec reaches."""
+
+import hashlib
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import fsspec
+
+from kloepy.errors import FileError, KloepyError
+from kloepy.io._tree import is_url
+from kloepy.io._write import replacing
+
+_BLOCK = 1 << 22
+
+
+def checksum(location: str) -> str | None:
+    """Return a file's SHA-256, or None if it is missing or empty."""
+    digest, size = hashlib.sha256(), 0
+    for block in _blocks(location):
+        digest.update(block)
+        size += len(block)
+    return digest.hexdigest() if size else None
+
+
+def stamp(location: str) -> str | None:
+    """Return what changes when a local file is rewritten."""
+    try:
+        status = Path(location).stat()
+    except OSError:
+        return None
+    return f"{status.st_size} {status.st_mtime_ns}"
+
+
+def upload(source: str, target: str) -> None:
+    """Write under the final name, since not every store can rename. A failure leaves nothing."""
+    with _access(target, "written") as (system, path):
+        try:
+            system.makedirs(path.rpartition("/")[0], exist_ok=True)
+            with Path(source).open("rb") as reader, system.open(path, "wb") as writer:
+                shutil.copyfileobj(reader, writer, _BLOCK)
+                if not is_url(target):
+                    writer.flush()
+                    os.fsync(writer.fileno())
+        except BaseException:
+            with suppress(Exception):
+                system.rm_file(path)
+            raise
+
+
+def download(source: str, target: Path, expected: str) -> bool:
+    """Make ``target`` only if the source is there with this checksum, and tell whether it is."""
+    with suppress(_DamagedError), replacing(target) as temporary:
+        with temporary.open("wb") as writer:
+            for block in _blocks(source):
+                writer.write(block)
+        if checksum(str(temporary)) != expected:
+            raise _DamagedError
+        return True
+    return False
+
+
+class _DamagedError(Exception):
+    pass
+
+
+def _blocks(location: str) -> Iterator[bytes]:
+    with (
+        _access(location, "read") as (system, path),
+        suppress(FileNotFoundError),
+        system.open(path, "rb") as file,
+    ):
+        while block := file.read(_BLOCK):
+            yield block
+
+
+@contextmanager
+def _access(location: str, action: str) -> Iterator[tuple[Any, str]]:
+    try:
+        # A local name may hold "::" or "*", which are syntax in a URL.
+        yield (
+            fsspec.url_to_fs(location)
+            if is_url(location)
+            else (fsspec.filesystem("file"), location)
+        )
+    except KloepyError:
+        raise
+    except Exception as error:  # each of fsspec's back ends has its own
+        cause = getattr(error, "strerror", None) or error
+        raise FileError(
+            f"{location}: cannot be {action} ({cause}). Check that the storage is reachable and "
+            "has free space."
+        ) from error

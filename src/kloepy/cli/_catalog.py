@@ -1,0 +1,203 @@
+"""``kloepy catalog``."""
+
+import json
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from kloepy.cli import _options as options
+from kloepy.cli._console import print_table, report_error, say
+
+if TYPE_CHECKING:
+    from kloepy.catalog import Catalog, Outcome
+
+app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Keep track of runs and files.")
+
+_URL_HELP = "A KID URL, such as 'dbdst:run_nr = 23015'"
+_Url = Annotated[str, typer.Argument(help=f"{_URL_HELP}.")]
+_AnyUrl = Annotated[str | None, typer.Argument(help=f"{_URL_HELP}; by default every file.")]
+_Json = Annotated[bool, typer.Option("--json", help="Print JSON, with every field.")]
+_Luminosity = Annotated[float | None, typer.Option(min=0, help="Of the whole run, in 1/nb.")]
+_Limit = Annotated[str | None, typer.Option(metavar="SIZE", help="Such as 500GB, or none.")]
+
+
+@app.command()
+def add(
+    inputs: options.Inputs,
+    run: Annotated[int | None, typer.Option(min=0, help="For files that record none.")] = None,
+    ready: Annotated[
+        bool, typer.Option("--ready/--open", help="--open if the runs have more files to come.")
+    ] = True,
+    tree: options.Tree = None,
+    catalog: options.CatalogPlace = None,
+) -> None:
+    """Register raw files where they lie, and their runs."""
+    _report(_open(catalog, create=True).add(inputs, run=run, ready=ready, tree=tree), "registered")
+
+
+@app.command()
+def run(
+    number: Annotated[int, typer.Argument(min=0, help="The run.")],
+    luminosity: _Luminosity = None,
+    conditions: options.ConditionsFile = None,
+    taken: Annotated[datetime | None, typer.Option(help="When it began, in UTC.")] = None,
+    ready: Annotated[
+        bool | None, typer.Option("--ready/--open", help="Whether all its files are registered.")
+    ] = None,
+    catalog: options.CatalogPlace = None,
+) -> None:
+    """Enter a run, or change its luminosity, conditions, time or readiness."""
+    opened = _open(catalog, create=True)
+    opened.set_run(number, luminosity=luminosity, conditions=conditions, taken=taken, ready=ready)
+    _print_runs([each for each in opened.runs() if each.run_nr == number])
+
+
+@app.command()
+def runs(as_json: _Json = False, catalog: options.CatalogPlace = None) -> None:
+    """List the runs with their status."""
+    found = _open(catalog).runs()
+    _print_json([each._asdict() for each in found]) if as_json else _print_runs(found)
+
+
+@app.command()
+def files(
+    url: _AnyUrl = None, as_json: _Json = False, catalog: options.CatalogPlace = None
+) -> None:
+    """List files; with --json, also their copies and parents."""
+    opened = _open(catalog)
+    found = opened.files(url)
+    if as_json:
+        _print_json([_describe(opened, file) for file in found])
+        return
+    rows = [
+        (f"{f.file_id}", f.kind, f"{f.run_nr}", f.stream_code or "", f.campaign or "",
+         f"{f.events:,}", _size(f.size), f.status, "yes" if f.archived else "no", f.name)
+        for f in found
+    ]  # fmt: skip
+    headings = "id kind run stream campaign events size status archived name"
+    print_table(headings.split(), rows, "><><<>><<<")
+
+
+@app.command()
+def fileset(url: _Url, catalog: options.CatalogPlace = None) -> None:
+    """Recall files, and print them as a coffea fileset."""
+    with _open(catalog).fileset(url) as found:
+        _print_json(found)
+
+
+@app.command()
+def storage(
+    disk: Annotated[str | None, typer.Option(metavar="DIR", help="For what is produced.")] = None,
+    archive: Annotated[
+        str | None, typer.Option(metavar="DIR|URL", help="A folder, or root://, s3:// and so on.")
+    ] = None,
+    cache: Annotated[str | None, typer.Option(metavar="DIR", help="For what is recalled.")] = None,
+    disk_limit: _Limit = None,
+    cache_limit: _Limit = None,
+    catalog: options.CatalogPlace = None,
+) -> None:
+    """Show or change where files are kept, and how much space they may take."""
+    changes: dict[str, Any] = {"disk": disk, "archive": archive, "cache": cache}
+    changes = {key: value for key, value in changes.items() if value}
+    for key, text in ("disk_limit", disk_limit), ("cache_limit", cache_limit):
+        if text:
+            changes[key] = None if text.lower() == "none" else options.size_in_bytes(text)
+    for key, value in _open(catalog, create=bool(changes)).storage(**changes)._asdict().items():
+        say(f"{key:<12} {_size(value) if isinstance(value, int) else value or 'none'}")
+
+
+@app.command()
+def archive(url: _AnyUrl = None, catalog: options.CatalogPlace = None) -> None:
+    """Copy files to the archive, and check each by reading it back."""
+    _report(_open(catalog).archive(url), "archived")
+
+
+@app.command()
+def recall(url: _Url, catalog: options.CatalogPlace = None) -> None:
+    """Bring files from the archive into the cache ahead of their use."""
+    _report(_open(catalog).recall(url), "on disk or in the cache")
+
+
+@app.command()
+def verify(url: _AnyUrl = None, catalog: options.CatalogPlace = None) -> None:
+    """Check the checksum of every copy."""
+    _report(_open(catalog).verify(url), "good in every copy")
+
+
+@app.command()
+def evict(
+    place: Annotated[str, typer.Argument(help="disk or cache.")] = "disk",
+    keep: Annotated[str, typer.Option(metavar="SIZE", help="What may stay, such as 50GB.")] = "0",
+    registered: Annotated[
+        bool, typer.Option("--registered", help="Also raw files outside the disk folder.")
+    ] = False,
+    catalog: options.CatalogPlace = None,
+) -> None:
+    """Delete copies that are safely archived and not in use, least recently used first."""
+    outcome = _open(catalog).evict(place, keep=options.size_in_bytes(keep), registered=registered)
+    _report(outcome, "evicted")
+
+
+@app.command()
+def retire(url: _Url, catalog: options.CatalogPlace = None) -> None:
+    """Withdraw files without deleting them; produced ones are made again."""
+    say(f"{len(_open(catalog).retire(url))} files retired.")
+
+
+@app.command()
+def report(
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="HTML", help="By default on the disk.")
+    ] = None,
+    catalog: options.CatalogPlace = None,
+) -> None:
+    """Write the production's report."""
+    from kloepy.production import production_report
+
+    say(f"The report is in {production_report(_open(catalog), output)}")
+
+
+def _open(place: str | None, create: bool = False) -> "Catalog":
+    from kloepy.catalog import Catalog
+
+    return Catalog(place, create=create)
+
+
+def _describe(catalog: "Catalog", file: Any) -> dict[str, Any]:
+    copies = [copy._asdict() for copy in catalog.copies(file)]
+    return {
+        **file._asdict(),
+        "copies": copies,
+        "parents": [p.file_id for p in catalog.parents(file)],
+    }
+
+
+def _print_runs(found: list[Any]) -> None:
+    rows = []
+    for run, taken, luminosity, status, files, events, error in found:
+        known = "" if luminosity is None else f"{luminosity:,.2f}"
+        times = f"{taken:%Y-%m-%d %H:%M}"
+        rows.append((f"{run}", times, known, f"{files}", f"{events:,}", status, error or ""))
+    print_table(("run", "taken", "1/nb", "files", "events", "status", "error"), rows, "><>>><<")
+
+
+def _print_json(value: Any) -> None:
+    say(json.dumps(value, indent=2, default=datetime.isoformat))
+
+
+def _size(size: int) -> str:
+    from rich.filesize import decimal
+
+    return decimal(size)
+
+
+def _report(outcome: "Outcome", what: str) -> None:
+    for reason in outcome.kept:
+        say(f"left: {reason}")
+    say(f"{len(outcome.done)} files {what} ({_size(sum(file.size for file in outcome.done))}).")
+    for error in outcome.failed:
+        report_error(error)
+    if outcome.failed:
+        raise typer.Exit(1)

@@ -1,0 +1,72 @@
+"""``kloepy produce``."""
+
+import sys
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from kloepy.cli import _options as options
+from kloepy.cli._console import report_error, say
+
+if TYPE_CHECKING:
+    from kloepy.catalog import Catalog
+    from kloepy.production import RunResult
+
+
+def produce(
+    runs: options.Runs = None,
+    calibrations: Annotated[
+        str | None,
+        typer.Option(metavar="NAME,...", help="Procedures for each run, or none. Remembered."),
+    ] = None,
+    config: Annotated[
+        str | None, typer.Option(metavar="TOML", help="Cuts and settings. Remembered.")
+    ] = None,
+    watch: Annotated[bool, typer.Option("--watch", help="Keep looking for new runs.")] = False,
+    interval: Annotated[float, typer.Option(min=0.1, help="Seconds between looks.")] = 60,
+    workers: options.Workers = 1,
+    scheduler: options.Scheduler = None,
+    chunk_size: options.ChunkSize = 20_000,
+    merge_size: options.MergeSize = "100MB",
+    catalog: options.CatalogPlace = None,
+) -> None:
+    """Calibrate, reconstruct, stream, reduce and archive the runs that are new or outdated."""
+    from kloepy import production
+    from kloepy.catalog import Catalog
+
+    opened = Catalog(catalog, create=False)
+    names = None if calibrations is None else options.split_commas([calibrations])
+    results = production.produce(
+        opened,
+        runs=options.run_span(runs),
+        calibrations=[] if names == ["none"] else names,
+        config=config,
+        workers=workers,
+        scheduler=scheduler,
+        chunk_size=chunk_size,
+        merge_size=options.size_in_bytes(merge_size),
+        watch=interval if watch else None,
+        on_run=lambda result: None if watch and result.status in _QUIET else print_run(result),
+    )
+    print_totals(results, opened)
+
+
+_QUIET = ("waiting", "busy")
+
+
+def print_run(result: "RunResult") -> None:
+    if result.status == "failed":
+        report_error(f"run {result.run}: {result.message}")
+    elif result.status != "current":
+        details = result.message or ", ".join(result.steps)
+        say(f"run {result.run}: {result.status}" + (f" ({details})" if details else ""))
+    sys.stdout.flush()
+
+
+def print_totals(results: "list[RunResult]", catalog: "Catalog") -> None:
+    """Say how the runs ended, and exit with 1 if one failed."""
+    states = [result.status for result in results]
+    counts = ", ".join(f"{states.count(state)} {state}" for state in sorted(set(states)))
+    say(f"Runs: {counts or 'none'}. The report is in {catalog.storage().disk}/report.html")
+    if "failed" in states:
+        raise typer.Exit(1)

@@ -1,0 +1,102 @@
+"""What ``produce`` and ``campaign`` share: take a run, bring it up to date, archive, report."""
+
+import os
+import re
+import warnings
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from kloepy.catalog import Catalog, Run
+from kloepy.errors import DataWarning, FileError, KloepyError, UsageError
+from kloepy.production._overview import production_report
+from kloepy.production._resume import Job
+from kloepy.production._steps import Steps
+
+CatalogLike = Catalog | str | os.PathLike[str] | None
+
+
+class RunResult(NamedTuple):
+    """What the job manager did with a run."""
+
+    run: int
+    status: str
+    """``done``; ``current`` if nothing was due; ``busy`` if another manager has it; ``waiting``;
+    or ``failed``."""
+    steps: tuple[str, ...] = ()
+    """Those that had to be done."""
+    message: str = ""
+    """Why it waits or has failed."""
+
+
+class Task(NamedTuple):
+    """A run's work. It returns what is to be stored with the run."""
+
+    lineage: str
+    work: Callable[[Steps], dict[str, Any]]
+
+
+def open_catalog(catalog: CatalogLike) -> Catalog:
+    return catalog if isinstance(catalog, Catalog) else Catalog(catalog, create=False)
+
+
+def chosen_runs(catalog: Catalog, span: tuple[int, int] | None) -> list[Run]:
+    if span is not None and span[0] > span[1]:
+        raise UsageError(f"runs must be the first and the last, not {span}.")
+    return [run for run in catalog.runs() if span is None or span[0] <= run.run_nr <= span[1]]
+
+
+def carry_out(catalog: Catalog, job: Job, run: int, campaign: str, task: Task) -> RunResult:
+    if catalog._ledger.is_done(run, campaign, task.lineage):
+        return RunResult(run, "current")
+    with catalog._ledger.claim(run, campaign) as claim:
+        if claim is None:
+            return RunResult(run, "busy")
+        if catalog._ledger.is_done(run, campaign, task.lineage):  # just now, by another manager
+            return RunResult(run, "current")
+        steps = Steps(catalog, claim, job)
+        claim.set_status("running", task.lineage)
+        try:
+            of_run = task.work(steps)
+            claim.publish(steps.done, steps.read, **of_run)
+            _archive(steps)
+            claim.set_status("done", task.lineage, summary=steps.report())
+        except Exception as error:  # one run must not stop a production
+            cause = str(error) if isinstance(error, KloepyError) else repr(error)
+            cause = re.sub(r"[\0\ud800-\udfff]", "?", cause)
+            claim.set_status("failed", task.lineage, error=cause)
+            with suppress(FileError):
+                steps.report(cause)
+            return RunResult(run, "failed", tuple(steps.fresh), cause)
+    _keep_space(catalog)
+    return RunResult(run, "done", tuple(steps.fresh))
+
+
+def finish_round(
+    catalog: Catalog, results: Iterable[RunResult], tell: Callable[[RunResult], None] | None
+) -> list[RunResult]:
+    listed = []
+    for result in results:
+        listed.append(result)
+        if tell:
+            tell(result)
+    production_report(catalog)
+    return listed
+
+
+def _archive(steps: Steps) -> None:
+    campaign = steps.claim.campaign
+    own = f"campaign = '{campaign}'" if campaign else "campaign is null"
+    for kind in ("background", "mc", "mcdst") if campaign else ("raw", "datarec", "dst"):
+        url = f"db{kind}:run_nr = {steps.claim.run} and {own} and status != 'retired'"
+        outcome = steps.catalog.archive(url)
+        if outcome.failed:
+            raise FileError(outcome.failed[0])
+        if outcome.done and "archive" not in steps.fresh:
+            steps.fresh.append("archive")
+
+
+def _keep_space(catalog: Catalog) -> None:
+    if (limit := catalog.storage().disk_limit) is not None:
+        for error in catalog.evict(keep=limit).failed:
+            warnings.warn(error, DataWarning, stacklevel=2)

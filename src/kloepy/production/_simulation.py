@@ -1,0 +1,60 @@
+"""One chunk of a run's Monte Carlo sample, from the generator to a reconstructed file."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import awkward as ak
+import numpy as np
+from coffea.processor.executor import WorkItem
+
+from kloepy._stopwatch import recording, timed
+from kloepy.chain import Config, reconstruct
+from kloepy.detector.conditions import Conditions
+from kloepy.io import read
+from kloepy.production import _checkpoint
+from kloepy.production._processors import write_selections
+from kloepy.production._quality import tally
+from kloepy.simulation import SimulationConfig, simulate
+
+
+@dataclass(frozen=True)
+class Sample:
+    process: str
+    events: int
+    seed: int
+    conditions: Conditions
+    simulation: SimulationConfig
+    config: Config
+    library: Path | None = None
+    library_size: int = 0
+
+    def __call__(self, item: WorkItem) -> dict[str, Any]:
+        start, stop = item.entrystart, item.entrystop
+        folder = _checkpoint.folder_of(item.usermeta["work"], start, stop)
+        with recording() as seconds:
+            with timed("simulate"):
+                raw = simulate(
+                    self.process,
+                    stop - start,
+                    seed=self.seed,
+                    conditions=self.conditions,
+                    config=replace(
+                        self.simulation, background=replace(self.simulation.background, reuse=1)
+                    ),
+                    background=self._background(start, stop),
+                    first_event=start + 1,
+                )
+            events = reconstruct(raw, conditions=self.conditions, config=self.config)
+            written = write_selections([("mc/all", events)], partial(_checkpoint.piece, folder))
+        return {**tally(events), "seconds": seconds, "written": written}
+
+    def _background(self, start: int, stop: int) -> ak.Array | None:
+        """Spread the library evenly over the sample, so that it follows the run in time."""
+        if self.library is None:
+            return None
+        entries = np.arange(start, stop) * self.library_size // self.events
+        part = read(self.library, entry_start=int(entries[0]), entry_stop=int(entries[-1]) + 1)
+        # simulate takes the entry whose position is the event's number, modulo the size.
+        return part[np.roll(entries - entries[0], start + 1)]

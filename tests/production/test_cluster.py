@@ -1,0 +1,67 @@
+import os
+import signal
+
+import pytest
+
+import kloepy
+from kloepy import production
+from support import assert_same
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    options = dict(host="127.0.0.1", dashboard_address=None, threads_per_worker=1)
+    with distributed.LocalCluster(n_workers=2, processes=True, **options) as started:
+        yield started
+
+
+def assert_equal_everywhere(source, folder, cluster, chunk_size):
+    ways = {"one": {}, "local": {"workers": 2}, "dask": {"scheduler": cluster.scheduler_address}}
+    for name, way in ways.items():
+        size = chunk_size if way else 10_000
+        assert production.process(source, folder / name, chunk_size=size, **way)["failed"] == []
+    files = [path.relative_to(folder / "one") for path in (folder / "one").rglob("*.root")]
+    assert len(files) > 5
+    for file in files:
+        for name in "local", "dask":
+            pattern = folder / name / file.parent / f"{file.stem[:-10]}*"
+            assert_same(kloepy.read(pattern), kloepy.read(folder / "one" / file))
+
+
+def test_old_files_give_the_same_events_everywhere(tmp_path, samples, cluster):
+    assert_equal_everywhere(
+        [samples / "run88220_h2root.root", samples / "mc2004*"], tmp_path, cluster, 300
+    )
+
+
+def test_digits_give_the_same_events_everywhere(tmp_path, cluster):
+    raw = kloepy.write(tmp_path / "raw.root", kloepy.simulate("phi", 120, seed=2))
+    assert_equal_everywhere(raw, tmp_path, cluster, 60)
+
+
+@pytest.mark.parametrize("location", ["sqlite"], indirect=True)
+def test_production_and_campaign_on_a_cluster(catalog, ntuple, cluster):
+    catalog.add(ntuple)
+    catalog.set_run(30000, luminosity=0.01)
+    way = dict(scheduler=cluster.scheduler_address, chunk_size=16)
+    results = [*production.produce(**way), *production.campaign("all", "phi", **way)]
+    assert [result.status for result in results] == ["done", "done"]
+    assert kloepy.read("dbmc:").event.to_list() == list(range(1, 31))
+
+
+def test_a_killed_worker_loses_nothing(tmp_path, ntuple, cluster):
+    def die_once(events, *_):
+        if events.event[0] == 13 and not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        with (tmp_path / "log").open("a") as log:
+            print(events.event[0], file=log)
+        return {"seen": events.event}
+
+    stage = kloepy.Stage("die_once", die_once, ["event"], ["seen"])
+    with distributed.Client(cluster, set_as_default=False) as client:
+        production.process(ntuple, tmp_path, scheduler=client, chunk_size=6, stages=[stage])
+    assert sorted(map(int, (tmp_path / "log").read_text().split())) == [1, 7, 13, 19]
+    assert kloepy.read(tmp_path / "dst/ksl").seen.to_list() == [3, 9, 15, 21]
