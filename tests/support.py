@@ -16,6 +16,8 @@ from kloepy.events import COLLECTIONS, make_events
 C, M_PI, M_PI0, M_K0, M_K, M_MU = 29.9792458, 139.57039, 134.9768, 497.611, 493.677, 105.658
 SQRT_S, DELAY, PERIOD = 1019.46, 35.595, 2.715
 
+sqlite_only = pytest.mark.parametrize("location", ["sqlite"], indirect=True)
+
 
 def rows(name, *events):
     """A collection from one list of dicts per event."""

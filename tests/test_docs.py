@@ -26,6 +26,7 @@ def test_links_lead_somewhere(page):
 )
 def test_examples_run(page, ntuple, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("KLOEPY_CATALOG", "")  # restored afterwards, whatever an example sets
     shutil.copy(ntuple, "run.root")
     names = {}
     exec("\n".join(EXAMPLE.findall(page.read_text(encoding="utf-8"))), names)

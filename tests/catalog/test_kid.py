@@ -95,7 +95,7 @@ def test_values_never_reach_the_statement():
 
 def test_the_largest_conditions_run(filled):
     assert (
-        len(filled("(luminosity is null or events = 1 and " * 20 + "events < 0" + ")" * 20)) == 24
+        len(filled("(luminosity is null or events = 1 and " * 12 + "events < 0" + ")" * 12)) == 24
     )
     assert filled(" or ".join(f"events = {-n}" for n in range(400))) == [0]
     assert filled(f"events in ({'1,' * 9900}1)") == [1]
@@ -118,8 +118,8 @@ def test_the_largest_conditions_run(filled):
         ("dbraw:name = 'a\0'", 16, "not allowed"),
         ("dbraw:analyzed > 'May'", 18, "a time like"),
         ("dbraw:size > 1e999", 14, "too large"),
-        ("dbraw:" + "(" * 10_000, 28, "nested"),
-        ("dbraw:" + "not " * 4000, 91, "nested"),
+        ("dbraw:" + "(" * 10_000, 20, "nested"),
+        ("dbraw:" + "not " * 4000, 59, "nested"),
         ("dbraw:" + "size=1 or " * 1000, 4007, "400 tests"),
         ("dbraw:" + "(" * 10_000_000, 20_001, "too long"),
     ],

@@ -90,3 +90,14 @@ def test_a_newer_format_is_refused(tmp_path, events):
         file["kloepy"] = json.dumps({"format_version": 99})
     with pytest.raises(kloepy.KloepyError, match=r"format version 99.*Upgrade"):
         kloepy.read(tmp_path / "f.root")
+
+
+def test_a_reused_header_is_the_one_that_uproot_builds(tmp_path, events):
+    from kloepy.io import _patches
+
+    _patches._headers.clear()
+    headers = []
+    for name in "ab":
+        with uproot.open(kloepy.write(tmp_path / f"{name}.root", events)) as file:
+            headers.append(bytes(file.key("Events").get_uncompressed_chunk_cursor()[0].raw_data))
+    assert headers[0] == headers[1]

@@ -5,14 +5,14 @@ import pytest
 
 import kloepy
 from kloepy import production
-from support import assert_same
+from support import assert_same, sqlite_only
 
 distributed = pytest.importorskip("distributed")
 
 
 @pytest.fixture(scope="module")
 def cluster():
-    options = dict(host="127.0.0.1", dashboard_address=None, threads_per_worker=1)
+    options = dict(host="127.0.0.1", dashboard_address="127.0.0.1:0", threads_per_worker=1)
     with distributed.LocalCluster(n_workers=2, processes=True, **options) as started:
         yield started
 
@@ -41,7 +41,7 @@ def test_digits_give_the_same_events_everywhere(tmp_path, cluster):
     assert_equal_everywhere(raw, tmp_path, cluster, 60)
 
 
-@pytest.mark.parametrize("location", ["sqlite"], indirect=True)
+@sqlite_only
 def test_production_and_campaign_on_a_cluster(catalog, ntuple, cluster):
     catalog.add(ntuple)
     catalog.set_run(30000, luminosity=0.01)

@@ -13,7 +13,7 @@ from kloepy.events import STREAMS
 from support import BAD_FILES, assert_same, changed, ntuple_branches, write_tree
 
 
-@pytest.mark.parametrize(("workers", "chunk_size"), [(1, 100), (2, 7)])
+@pytest.mark.parametrize(("workers", "chunk_size"), [(1, 100), (2, 10)])
 def test_outputs_are_those_of_the_library(tmp_path, ntuple, workers, chunk_size):
     summary = production.process(
         ntuple, tmp_path, workers=workers, chunk_size=chunk_size, branches=["weight"]

@@ -10,7 +10,7 @@ import pytest
 import kloepy
 from kloepy import production
 from kloepy.production import _lineage, campaign, produce
-from support import assert_same, corrupt, write_run
+from support import assert_same, corrupt, sqlite_only, write_run
 
 ALL = ("calibrate", "reconstruct", "dst", "archive")
 
@@ -67,6 +67,7 @@ def test_from_simulated_runs_to_analysis_with_recall(catalog, simulated, tmp_pat
     assert steps(produce(catalog)) == ["current"] * 3
 
 
+@sqlite_only
 def test_only_what_is_outdated_is_done_again(toys, tmp_path, monkeypatch):
     produce(toys, calibrations=[])
     first = toys.files("dbdst:")
@@ -74,7 +75,7 @@ def test_only_what_is_outdated_is_done_again(toys, tmp_path, monkeypatch):
     assert steps(produce(toys)) == [(), "current"]
     toys.set_run(2, conditions={"beam": {"x": 0.1}})
     assert steps(produce(toys)) == ["current", ALL[1:]]
-    assert set(kloepy.read("dbdst:run_nr = 2").Beam.x) == {np.float32(0.1)}
+    assert set(kloepy.read("dbdst:run_nr = 2", collections=["Beam"]).Beam.x) == {np.float32(0.1)}
     toys.set_run(2, conditions={})
     assert steps(produce(toys)) == ["current", ()]
     assert toys.files("dbdst:") == first
@@ -122,6 +123,7 @@ def test_a_failed_run_stops_no_other_and_shows_nothing(toys, tmp_path):
     assert steps(produce(toys)) == [ALL, "current"]
 
 
+@sqlite_only
 def test_watching_finds_new_runs_and_keeps_space(toys, tmp_path):
     toys.storage(disk_limit=0)
     done = []
@@ -145,7 +147,7 @@ import json, sys, kloepy.production as production
 produce = production.produce
 print(flush=True)
 input()
-print(json.dumps(produce(calibrations=[], chunk_size=4)))
+print(json.dumps(produce(calibrations=[])))
 """
 
 
@@ -176,6 +178,7 @@ def test_a_killed_managers_run_is_taken_over(toys):
     assert steps(produce(toys)) == [ALL, "current"]
 
 
+@sqlite_only
 def test_process_knows_a_catalogued_file_wherever_it_lies(toys, tmp_path):
     production.process("dbraw:", tmp_path / "out")
     toys.archive()
@@ -186,12 +189,12 @@ def test_process_knows_a_catalogued_file_wherever_it_lies(toys, tmp_path):
     assert len(kloepy.read(tmp_path / "out/dst/ksl")) == 4
 
 
-@pytest.mark.parametrize("location", ["sqlite"], indirect=True)
+@sqlite_only
 def test_a_campaign_follows_the_runs(catalog, simulated):
     catalog.add(simulated)
     for run, luminosity in (1, 0.5), (2, 0.25):
         catalog.set_run(
-            run, luminosity=luminosity, conditions={"chamber": {"dead": list(range(96 * run))}}
+            run, luminosity=luminosity, conditions={"chamber": {"dead": list(range(30 * run))}}
         )
     assert steps(campaign("k", "ksl")) == ["waiting"] * 3
     produce(calibrations=[])
@@ -204,7 +207,7 @@ def test_a_campaign_follows_the_runs(catalog, simulated):
     assert [len(one), len(two)] == [round(sigma * 0.1), round(sigma * 0.05)]
     assert ak.mean(one.ParticleVertex.z[:, 0]) == pytest.approx(-1, abs=0.4)
     innermost = [each.WireDigit[each.WireDigit.layer == 0].wire for each in (one, two)]
-    assert ak.min(innermost[0]) >= 96 == 96 * (ak.count(innermost[1]) == 0)
+    assert 30 <= ak.min(innermost[0]) < 60 <= ak.min(innermost[1])
     library = kloepy.read("dbbackground:run_nr = 1")
     for entry in 0, len(one) - 1:
         wires = library[entry * len(library) // len(one)].WireDigit

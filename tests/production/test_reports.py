@@ -8,7 +8,7 @@ import subprocess
 import pytest
 
 from kloepy import production
-from support import write_run
+from support import sqlite_only, write_run
 
 HOSTILE = "<img src=x onerror=\"document.title='broken'\"><b id=planted>&amp;"
 FLAGS = (
@@ -16,8 +16,9 @@ FLAGS = (
     "--disable-component-update --disable-sync --dump-dom"
 )
 PROBE = """<script>addEventListener("load", () => document.body.replaceChildren(JSON.stringify({
-  title: document.title, text: document.body.innerText, planted: !!document.getElementById("planted"),
-  pictures: [...document.images].map(image => image.naturalWidth > 0 && image.src.startsWith("data:")),
+  title: document.title, text: document.body.innerText,
+  planted: !!document.getElementById("planted"),
+  pictures: [...document.images].map(each => each.naturalWidth > 0 && each.src.startsWith("data:")),
   outside: document.querySelectorAll("[href], script[src]").length})))</script>"""
 
 
@@ -44,7 +45,7 @@ def test_names_stay_text_in_a_jobs_report(tmp_path):
         assert expected in text
 
 
-@pytest.mark.parametrize("location", ["sqlite"], indirect=True)
+@sqlite_only
 def test_names_stay_text_in_a_productions_report(catalog, tmp_path):
     paths = [write_run(tmp_path / f"{HOSTILE}{run}.root", run) for run in (1, 2)]
     catalog.add(paths)

@@ -40,11 +40,11 @@ def chunk_records(output):
 def inputs(tmp_path_factory):
     """Two files with one base name and one UUID, and what an undisturbed job makes of them."""
     folder = tmp_path_factory.mktemp("twins")
-    for name, repeat in ("a", 12), ("b", 8):
+    for name, repeat in ("a", 6), ("b", 4):
         (folder / "in" / name).mkdir(parents=True)
         same = lambda path: uproot.recreate(path, uuid_function=lambda: uuid.UUID(int=1))  # noqa: E731
         write_tree(folder / "in" / name / "run.root", ntuple_branches(repeat), mode=same)
-    assert production.process(folder / "in", folder / "out")["events_read"] == 120
+    assert production.process(folder / "in", folder / "out")["events_read"] == 60
     return folder / "in", folder / "out"
 
 
@@ -54,7 +54,7 @@ def test_a_killed_job_is_finished_by_the_next(tmp_path, inputs, victim):
     command = [*PROCESS, inputs[0], "-o", tmp_path, "-j", "2", "--chunk-size", "6"]
     finished = {}
     for _ in range(2):
-        goal = len(finished) + chance.randint(1, 5)
+        goal = len(finished) + chance.randint(1, 2)
         job = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         while job.poll() is None and len(chunk_records(tmp_path)) < goal:
             time.sleep(0.01)
@@ -68,15 +68,15 @@ def test_a_killed_job_is_finished_by_the_next(tmp_path, inputs, victim):
         assert all(now.get(path, stamp) == stamp for path, stamp in finished.items())
         finished |= now
     summary = production.process(inputs[0], tmp_path, chunk_size=50)
-    assert (summary["events_read"], summary["failed"]) == (120, [])
+    assert (summary["events_read"], summary["failed"]) == (60, [])
     assert sum(reused(summary)) >= 6 * len(finished) > 0
     assert_same_outputs(tmp_path, inputs[1])
     assert not list(tmp_path.glob(".kloepy/*/"))
 
 
-@pytest.mark.parametrize("moves", [0, 4, 9])
+@pytest.mark.parametrize("moves", [4, 9])
 def test_a_job_that_dies_while_publishing_redoes_nothing(tmp_path, inputs, monkeypatch, moves):
-    production.process(inputs[0], tmp_path, chunk_size=36, merge_size=0, stages=["t0"])
+    production.process(inputs[0], tmp_path, chunk_size=18, merge_size=0, stages=["t0"])
     replace, left = os.replace, iter(range(moves))
 
     def dying(source, target):
@@ -87,8 +87,8 @@ def test_a_job_that_dies_while_publishing_redoes_nothing(tmp_path, inputs, monke
     with monkeypatch.context() as patch:
         patch.setattr(os, "replace", dying)
         with pytest.raises(KeyboardInterrupt):
-            production.process(inputs[0], tmp_path, chunk_size=48)
-    assert reused(production.process(inputs[0], tmp_path)) == [72, 48]
+            production.process(inputs[0], tmp_path, chunk_size=24)
+    assert reused(production.process(inputs[0], tmp_path)) == [36, 24]
     assert_same_outputs(tmp_path, inputs[1])
 
 

@@ -41,7 +41,7 @@ _SIGNS = {
 _KEYWORDS = ("and", "or", "not", "between", "in", "is", "like")
 _WANTED = {int: "a number", float: "a number", str: "text", datetime: "a time like '2002-05-31'"}
 # Within what SQLite's own parser takes.
-_MAX_DEPTH, _MAX_PREDICATES = 20, 400
+_MAX_DEPTH, _MAX_PREDICATES = 12, 400
 
 
 def query(url: str) -> sa.Select[Any]:
@@ -133,7 +133,7 @@ class _Parser:
         kind, word = _COLUMNS[name].type, token.text.lower()
         wanted = _WANTED[kind.python_type]
         if word == "null":
-            return sa.literal(None, kind)
+            return sa.cast(sa.null(), sa.Text if kind.python_type is str else kind)
         if word in _COLUMNS:
             if _WANTED[_COLUMNS[word].type.python_type] == wanted:
                 return _COLUMNS[word]

@@ -22,9 +22,14 @@ class Table:
         if not isinstance(collection, ak.Array) or collection.ndim != 2:
             raise UsageError(f"Expected a list of {name} rows per event, such as events.{name}.")
         self.name = name
-        self.counts = numbers(ak.fill_none(ak.num(collection, axis=1), 0))
-        self.offsets = offsets_of(self.counts)
-        self._rows = ak.flatten(collection, axis=1)
+        layout = collection.layout
+        if isinstance(layout, ak.contents.ListOffsetArray) and layout.offsets[0] == 0:
+            self.offsets = np.ascontiguousarray(layout.offsets.data, np.int64)
+            self.counts, self._rows = np.diff(self.offsets), layout.content
+        else:
+            self.counts = numbers(ak.num(collection, axis=1)).clip(0)
+            self.offsets = offsets_of(self.counts)
+            self._rows = ak.flatten(collection, axis=1, highlevel=False)
 
     def __len__(self) -> int:
         return int(self.offsets[-1])
@@ -37,7 +42,7 @@ class Table:
             raise MissingInputError(
                 f"The events have no {self.name}.{column}. Read it, or run the stage that makes it."
             )
-        return numbers(self._rows[column])
+        return numbers(self._rows[column])[: len(self)]
 
     def get(self, column: str, default: float) -> np.ndarray:
         """Return a column, or else ``default`` for every row."""
@@ -123,7 +128,10 @@ def pair_rows(
 
 def numbers(values: Any) -> np.ndarray:
     """Return one value per entry as a contiguous float64, int64 or bool array."""
-    array = ak.to_numpy(values) if isinstance(values, ak.Array) else np.asanyarray(values)
+    values = values.layout if isinstance(values, ak.Array) else values
+    if isinstance(values, ak.contents.Content):
+        values = values.data if values.is_numpy else ak.to_numpy(values)
+    array = np.asanyarray(values)
     dtype, missing = {"f": (np.float64, np.nan), "b": (np.bool_, False)}.get(
         array.dtype.kind, (np.int64, -1)
     )

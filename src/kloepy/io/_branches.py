@@ -1,13 +1,14 @@
 """Split events into the branches that a TTree can hold, and describe how to rejoin them."""
 
+import re
 from typing import Any, NamedTuple
 
 import awkward as ak
 import numpy as np
+from awkward.contents import Content
 
 from kloepy.errors import UsageError
 from kloepy.events._build import columns_of
-from kloepy.events._flat import offsets_of
 
 
 class Branches(NamedTuple):
@@ -21,8 +22,8 @@ def to_branches(events: ak.Array) -> Branches:
     columns_of(events)
     result = Branches({}, {})
     for name in events.fields:
-        values = _without_options(name, ak.Array(events.layout[name]))
-        if isinstance(values.type.content, ak.types.ListType) and not _is_text(values):
+        values = _without_options(name, events.layout[name].to_packed())
+        if isinstance(values, ak.contents.ListOffsetArray) and not _is_text(values):
             _add_lists(result, name, values)
             continue
         for column in values.fields or [""]:
@@ -35,14 +36,15 @@ def to_branches(events: ak.Array) -> Branches:
     return result
 
 
-def _add_single(result: Branches, name: str, values: ak.Array) -> None:
+def _add_single(result: Branches, name: str, values: Content) -> None:
     branch, text = name.replace(".", "_"), _is_text(values)
     result.description[name] = {"branches": [branch], **({"text": True} if text else {})}
     result.data[branch] = ak.to_packed(values) if text else _numbers(name, values)
 
 
-def _add_lists(result: Branches, name: str, values: ak.Array) -> None:
-    rows, parts = ak.flatten(values), {}
+def _add_lists(result: Branches, name: str, values: Content) -> None:
+    values = values.to_ListOffsetArray64(start_at_zero=True)
+    rows, parts = values.content[: values.offsets[-1]], {}
     for column in rows.fields or [""]:
         table = _numbers(_join(name, column), rows[column] if column else rows)
         # RDataFrame cannot read a list of fixed-size arrays, so each element gets a branch.
@@ -58,19 +60,18 @@ def _add_lists(result: Branches, name: str, values: ak.Array) -> None:
         }
     flat = [ak.contents.NumpyArray(np.ascontiguousarray(part)) for part in parts.values()]
     content = flat[0] if "" in parts else ak.contents.RecordArray(flat, list(parts))
-    offsets = ak.index.Index64(offsets_of(np.asarray(ak.num(values))))
-    result.data[name] = ak.Array(ak.contents.ListOffsetArray(offsets, content))
+    result.data[name] = ak.Array(ak.contents.ListOffsetArray(values.offsets, content))
 
 
 def _join(name: str, column: str) -> str:
     return f"{name}.{column}" if column else name
 
 
-def _is_text(values: ak.Array) -> bool:
-    return bool(values.type.content.parameter("__array__") == "string")
+def _is_text(values: Content) -> bool:
+    return bool(values.parameter("__array__") == "string")
 
 
-def _without_options(name: str, values: ak.Array) -> ak.Array:
+def _without_options(name: str, values: Content) -> Content:
     def unwrap(layout: Any, **_: Any) -> Any:
         if not layout.is_option:
             return None
@@ -81,21 +82,21 @@ def _without_options(name: str, values: ak.Array) -> ak.Array:
             )
         return ak.transform(unwrap, layout.project(), highlevel=False)
 
-    if "?" not in str(values.type) and "option" not in str(values.type):
+    if not re.search(r"\?|option", str(values.form.type)):
         return values
-    return ak.transform(unwrap, ak.to_packed(values))
+    return ak.transform(unwrap, values, highlevel=False).to_packed()
 
 
-def _numbers(name: str, values: ak.Array) -> np.ndarray:
-    kind = values.type.content
+def _numbers(name: str, values: Content) -> np.ndarray:
+    kind = values.form.type
     while isinstance(kind, ak.types.RegularType):
         kind = kind.content
     if isinstance(kind, ak.types.NumpyType | ak.types.UnknownType):
-        array = np.asarray(ak.to_numpy(values))
+        array = np.asarray(values.to_backend_array())
         if array.dtype.kind in "biu" or array.dtype in (np.float32, np.float64):
             return array
     raise UsageError(
-        f"{name} is nested too deeply, or has a type ({values.type.content}) that kloepy cannot "
+        f"{name} is nested too deeply, or has a type ({values.form.type}) that kloepy cannot "
         "write. Store numbers, fixed-size arrays or one list of those per event."
     )
 

@@ -68,6 +68,7 @@ class Chunk:
         self.branches_read: list[str] = []
         self._values: dict[str, Values] = {}
         self._counts: dict[str, np.ndarray] = {}
+        self._offsets: dict[str, np.ndarray] = {}
 
     def counts(self, block: str) -> np.ndarray:
         """Return the number of rows in each event."""
@@ -77,12 +78,19 @@ class Chunk:
             self._counts[block] = np.asarray(counts, np.int64)
         return self._counts[block]
 
+    def offsets(self, block: str) -> np.ndarray:
+        if block not in self._offsets:
+            self._offsets[block] = offsets_of(self.counts(block))
+        return self._offsets[block]
+
     def values(self, branch: str) -> Values:
         if branch not in self._values:
             block = self.layout.block_of(branch)
             array = self.array(branch)
             self._values[branch] = (
-                self._counted(branch, array, block) if block else Values(ak.to_numpy(array), None)
+                self._counted(branch, array, block)
+                if block
+                else Values(array.layout.to_backend_array(), None)
             )
         return self._values[branch]
 
@@ -103,10 +111,15 @@ class Chunk:
                 self._check_link(branches[0], flat, column.link)
             if column and self.layout.metadata is None:
                 flat = flat.astype(column.dtype, copy=False)
-        return ak.from_numpy(np.ascontiguousarray(flat), regulararray=True, highlevel=False)
+        content = ak.contents.NumpyArray(np.ascontiguousarray(flat))
+        return content.to_RegularArray() if flat.ndim > 1 else content
 
     def _counted(self, branch: str, array: ak.Array, block: str) -> Values:
-        counts = self.counts(block)
+        counts, layout = self.counts(block), array.layout
+        if isinstance(layout, ak.contents.ListOffsetArray) and layout.content.is_numpy:
+            offsets = self.offsets(block)
+            if np.array_equal(layout.offsets.data, offsets):
+                return Values(layout.content.data[: offsets[-1]], counts)
         lengths = np.asarray(ak.num(array))
         # A fixed-size array is filled up to its counter.
         fixed = isinstance(array.type.content, ak.types.RegularType)

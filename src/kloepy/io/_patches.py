@@ -8,6 +8,7 @@ import numpy as np
 import uproot
 from uproot.source.chunk import Chunk
 
+TITLE = "KLOE events"
 _HEADER = 9  # algorithm (2 bytes), method, packed size (3), unpacked size (3)
 _uproot_decompress = uproot.compression.decompress
 
@@ -38,6 +39,43 @@ uproot.ZLIB.library = "deflate"  # 1.6 times faster than the standard library
 uproot.TTree.num_entries = property(
     lambda tree: int(tree.member("fEntries")), doc=uproot.TTree.num_entries.__doc__
 )
+
+uproot.model.classname_regularize = functools.cache(uproot.model.classname_regularize)
+
+_TREE_WRITER = uproot.writing._cascadetree.Tree
+_uproot_build: Any = getattr(_TREE_WRITER, "_build_out", None)
+_headers: dict[str, Any] = {}
+
+
+def _build_out(tree: Any) -> list[bytes]:
+    """Reuse an empty tree's header: uproot's time for one is quadratic in the branches."""
+    if tree._num_baskets or tree._title != TITLE:
+        return list(_uproot_build(tree))
+    key = repr(
+        [tree._title, tree._metadata, tree._basket_capacity, *map(_described, tree._branch_data)]
+    )
+    if key not in _headers:
+        owners = [vars(tree), *tree._branch_data]
+        before = [dict(each) for each in owners]
+        header = b"".join(_uproot_build(tree))
+        changes = [
+            {name: value for name, value in new.items() if value is not old.get(name)}
+            for old, new in zip(before, owners, strict=True)
+        ]
+        _headers[key] = header, changes
+    header, changes = _headers[key]
+    for owner, change in zip([vars(tree), *tree._branch_data], changes, strict=True):
+        owner.update(change)  # the positions that uproot notes while it builds
+    return [header]
+
+
+def _described(branch: dict[str, Any]) -> list[Any]:
+    plain = [value for value in branch.values() if not isinstance(value, np.ndarray | dict)]
+    return [*plain, (branch.get("counter") or {}).get("fName")]
+
+
+if _uproot_build and uproot.__version__.startswith("5.7."):  # it relies on private names
+    _TREE_WRITER._build_out = _build_out
 
 _coffea_originals: dict[str, Any] = {}
 

@@ -14,7 +14,7 @@ from kloepy._text import check_name, suggest
 from kloepy.errors import DataWarning, FileError, UsageError
 from kloepy.events import COLLECTIONS, SCALARS, make_events
 from kloepy.events._build import in_model_order, is_among
-from kloepy.events._flat import offsets_of, record_name
+from kloepy.events._flat import record_name
 from kloepy.io import _native, _ntuple
 from kloepy.io._inputs import Input
 from kloepy.io._layout import Chunk, Layout
@@ -95,7 +95,7 @@ class Source:
                 parameters={"__record__": record_name(owner)} if owner in COLLECTIONS else None,
             )
         if owner in self.layout.blocks:
-            offsets = ak.index.Index64(offsets_of(chunk.counts(owner)))
+            offsets = ak.index.Index64(chunk.offsets(owner))
             layout = ak.contents.ListOffsetArray(offsets, layout)
         return layout
 

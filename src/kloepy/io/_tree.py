@@ -10,7 +10,9 @@ import awkward as ak
 import uproot
 
 from kloepy.errors import FileError, KloepyError, MissingFileError
+from kloepy.events._flat import lists
 from kloepy.io import _patches  # noqa: F401
+from kloepy.io._baskets import Baskets, LocalSource
 
 _TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
 _COPY_AGAIN = "Copy or make the file again."
@@ -21,10 +23,7 @@ def is_url(path: str) -> bool:
 
 
 def open_options(path: str) -> dict[str, Any]:
-    """Options for uproot. Local paths bypass fsspec, which reads ``::`` and ``*`` as syntax."""
-    if is_url(path):
-        return {}
-    return {"handler": uproot.MultithreadedFileSource, "use_threads": False}
+    return {} if is_url(path) else {"handler": LocalSource}
 
 
 @contextmanager
@@ -101,6 +100,7 @@ class Tree:
 
     def __init__(self, tree: Any, path: str, name: str) -> None:
         self.path, self.name = path, name
+        self._baskets: dict[str, Baskets | None] = {}
         self.is_rntuple = not isinstance(tree, uproot.TTree)
         with reading(path, f"tree {name!r}"):
             self.num_entries = int(tree.num_entries)
@@ -144,12 +144,25 @@ class Tree:
         with reading(self.path, f"branch {name!r}"):
             if start >= stop:
                 return ak.Array(self._form(name).length_zero_array())
-            array = self._branches[name].array(entry_start=start, entry_stop=stop, array_cache=None)
+            array = self._read(name, start, stop)
         if len(array) != stop - start:
             raise FileError(
                 f"{self.path}: branch {name!r} has fewer entries than its tree. {_COPY_AGAIN}"
             )
         return array
+
+    def _read(self, name: str, start: int, stop: int) -> ak.Array:
+        branch = self._branches[name]
+        if name not in self._baskets:
+            self._baskets[name] = None if self.is_rntuple else Baskets.of(branch)
+        if (baskets := self._baskets[name]) and (found := baskets.read(start, stop)):
+            values, offsets = found
+            return (
+                ak.Array(ak.contents.NumpyArray(values))
+                if offsets is None
+                else lists(offsets, values)
+            )
+        return branch.array(entry_start=start, entry_stop=stop, array_cache=None)
 
     def _form(self, name: str) -> Any:
         branch = self._branches[name]

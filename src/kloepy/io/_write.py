@@ -17,6 +17,7 @@ from kloepy.errors import FileError, KloepyError, UsageError
 from kloepy.events import provenance
 from kloepy.io._branches import Branches, to_branches
 from kloepy.io._native import FORMAT_VERSION, METADATA, TREE
+from kloepy.io._patches import TITLE
 from kloepy.io._tree import is_url
 
 _BASKET = 20_000  # entries; a reader of one chunk decompresses whole baskets
@@ -101,7 +102,7 @@ class _TreeWriter:
         self._types = types
         self._metadata["columns"] = branches.description
         counters = {n.partition(".")[0]: e.get("counter") for n, e in branches.description.items()}
-        self._tree = self._file.mktree(TREE, types, "KLOE events", counter_name=counters.get)
+        self._tree = self._file.mktree(TREE, types, TITLE, counter_name=counters.get)
 
     def _record(self, new: dict[str, Any]) -> None:
         for path in [*new.get("inputs", ()), *new.get("origins", ())]:

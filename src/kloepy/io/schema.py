@@ -11,7 +11,6 @@ from coffea.nanoevents.util import key_to_tuple
 
 from kloepy.errors import UsageError
 from kloepy.events._build import EVENTS, PROVENANCE, in_model_order
-from kloepy.events._flat import offsets_of
 from kloepy.io._patches import patch_coffea
 from kloepy.io._source import Request, Source
 
@@ -100,7 +99,7 @@ class _Buffers(Mapping[str, Any]):
         form = self._source.assemble(self._sample, owner, names).form.to_dict()
         outer = {"content": form}
         if owner in self._source.layout.blocks:
-            form["form_key"] = self._register(lambda _: offsets_of(self._chunk.counts(owner)))
+            form["form_key"] = self._register(lambda _: self._chunk.offsets(owner))
             outer = form
         columns = [self._column_form(name) for name in names]
         if names == [owner]:

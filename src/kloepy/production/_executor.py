@@ -85,8 +85,6 @@ class ClusterExecutor(DaskExecutor):
                 f"The cluster failed ({type(error).__name__}: {cause}). Check that its workers "
                 "have kloepy and enough memory, then run the job again: finished chunks are kept."
             ) from error
-        finally:
-            self.heavy_input = None
 
 
 @contextmanager
@@ -129,6 +127,8 @@ def run_tasks(
     task: Callable[[WorkItem], Any], executor: ExecutorBase, chunks: list[WorkItem]
 ) -> Results:
     """Like ``run_processor``, for work that does not start from the events of one file."""
+    if isinstance(executor, ClusterExecutor):
+        executor = executor.copy(heavy_input=None)  # left by coffea's Runner
     return executor(chunks, partial(_as_processed, task), None)[0]["out"] if chunks else {}
 
 

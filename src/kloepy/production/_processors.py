@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -31,7 +32,8 @@ def output_stem(item: Input) -> str:
     """Name an input's outputs; the hash keeps inputs of one base name apart."""
     place = item.path if is_url(item.path) else str(Path(item.path).resolve())
     digest = hashlib.sha256(os.fsencode(f"{item.checksum or place}:{item.tree}")).hexdigest()
-    return f"{safe_name(item.name or place)}-{digest[:10]}"
+    name = re.sub(r"-[0-9a-f]{10}-\d{10}$", "", safe_name(item.name or place))  # of an earlier job
+    return f"{name}-{digest[:10]}"
 
 
 def write_selections(selections: Selections, path_of: Callable[[str], Path]) -> dict[str, int]:
