@@ -19,7 +19,8 @@ RUNS = dict(
 )
 FILES = dict(
     last=999_999,
-    table="files (run_nr, kind, stream_code, name, tree, events, size, checksum, status, created, analyzed)",
+    table="files (run_nr, kind, stream_code, name, tree, events, size, checksum, "
+    "status, created, analyzed)",
     values="""20000 + i / 200,
     CASE WHEN i % 10 = 0 THEN 'raw' WHEN i % 10 < 6 THEN 'datarec' ELSE 'dst' END,
     CASE WHEN i % 10 > 0 THEN substr('kpmkslrpiradbha', 1 + 3 * ((i - 1) % 5), 3) END,

@@ -40,6 +40,8 @@ def upload(source: str, target: str) -> None:
     with _access(target, "written") as (system, path):
         try:
             system.makedirs(path.rpartition("/")[0], exist_ok=True)
+            if system.exists(path):  # a bad copy, which XRootD would not overwrite
+                system.rm_file(path)
             with Path(source).open("rb") as reader, system.open(path, "wb") as writer:
                 shutil.copyfileobj(reader, writer, _BLOCK)
                 if not is_url(target):
@@ -68,13 +70,16 @@ class _DamagedError(Exception):
 
 
 def _blocks(location: str) -> Iterator[bytes]:
-    with (
-        _access(location, "read") as (system, path),
-        suppress(FileNotFoundError),
-        system.open(path, "rb") as file,
-    ):
-        while block := file.read(_BLOCK):
-            yield block
+    with _access(location, "read") as (system, path):
+        try:
+            file = system.open(path, "rb")
+        except OSError:
+            if system.exists(path):  # XRootD has no error of its own for a missing file
+                raise
+            return
+        with file:
+            while block := file.read(_BLOCK):
+                yield block
 
 
 @contextmanager
