@@ -15,8 +15,10 @@ lint: .venv/ready-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Each run is saved in .benchmarks and compared with the one before; ARGS go to pytest.
 bench: .venv/ready
-	$(BIN)/pytest benchmarks
+	$(BIN)/pytest benchmarks --benchmark-autosave $(if $(wildcard .benchmarks/*/*.json),--benchmark-compare) \
+		--benchmark-columns=median,iqr,rounds --benchmark-sort=name --benchmark-group-by=func $(ARGS)
 
 docs: .venv/ready
 	$(BIN)/python docs/generate.py

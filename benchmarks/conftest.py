@@ -1,4 +1,8 @@
+"""Inputs, side-by-side timing, and the table of figures that ends a run."""
+
 import os
+import statistics
+import time
 from pathlib import Path
 
 import awkward as ak
@@ -6,11 +10,79 @@ import pytest
 
 import kloepy
 
+ROWS = []
+
 
 @pytest.fixture(scope="session")
-def real_events():
-    """Run 88220, repeated to 30,000 events."""
+def run_88220():
     if not os.environ.get("KLOEPY_SAMPLES"):
         pytest.skip("KLOEPY_SAMPLES does not name the folder of real KLOE samples")
-    events = kloepy.read(Path(os.environ["KLOEPY_SAMPLES"], "run88220_h2root.root"))
-    return ak.concatenate([events] * 50)
+    return Path(os.environ["KLOEPY_SAMPLES"], "run88220_h2root.root").absolute()
+
+
+@pytest.fixture(scope="session")
+def real_events(run_88220):
+    """Run 88220, repeated to 30,000 events."""
+    return ak.concatenate([kloepy.read(run_88220)] * 50)
+
+
+@pytest.fixture
+def note(benchmark, request):
+    """Add a figure to the saved run and to the closing table."""
+
+    def note(name, value):
+        benchmark.extra_info[name] = value
+        ROWS.append((request.node.name.removeprefix("test_"), name, value))
+
+    return note
+
+
+@pytest.fixture
+def rate(benchmark, note):
+    """Time a function after one call that compiles, and note its events per second."""
+
+    def rate(function, events, rounds=3):
+        result = benchmark.pedantic(function, rounds=rounds, warmup_rounds=1)
+        note("events/s", events / benchmark.stats["median"])
+        return result
+
+    return rate
+
+
+@pytest.fixture
+def race(benchmark, note):
+    """Time kloepy and its baselines in turns, so that a busy machine slows all alike.
+
+    Returns the last result of each, kloepy's first. The first call of each is noted apart.
+    """
+
+    def race(ours, rounds=5, **baselines):
+        results, seconds = {}, {name: [] for name in baselines}
+        for name, function in {"kloepy": ours, **baselines}.items():
+            note(f"{name}, first call [s]", timed(function)[0])
+
+        def others():
+            for name, function in baselines.items():
+                taken, results[name] = timed(function)
+                seconds[name].append(taken)
+
+        result = benchmark.pedantic(ours, setup=others, rounds=rounds)
+        note("kloepy [s]", benchmark.stats["median"])
+        for name, taken in seconds.items():
+            note(f"{name} [s]", statistics.median(taken))
+            note(f"times faster than {name}", statistics.median(taken) / benchmark.stats["median"])
+        return result, *results.values()
+
+    return race
+
+
+def timed(function):
+    start = time.perf_counter()
+    result = function()
+    return time.perf_counter() - start, result
+
+
+def pytest_terminal_summary(terminalreporter):
+    terminalreporter.section("figures")
+    for test, name, value in ROWS:
+        terminalreporter.line(f"{test:<34} {name:<40} {value:>12,.{0 if value > 500 else 2}f}")

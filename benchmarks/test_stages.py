@@ -1,9 +1,34 @@
+"""Events per second on one core, in memory."""
+
 import pytest
 
 import kloepy
+from kloepy._stopwatch import recording
+
+AS_DATA = {"filter": {"apply_to_simulation": True}}
 
 
-@pytest.mark.parametrize("stage", ["clusters", "t0", "association", "classify"])
-def test_stage(benchmark, real_events, stage):
-    done = benchmark.pedantic(kloepy.reconstruct, (real_events, [stage]), rounds=3, warmup_rounds=1)
-    assert len(done) == len(real_events)
+@pytest.mark.parametrize("process", ["phi", "daq"])
+def test_simulation(rate, process):
+    assert len(rate(lambda: kloepy.simulate(process, 10_000, seed=1), 10_000)) == 10_000
+
+
+@pytest.mark.parametrize("process", ["phi", "daq"])
+def test_reconstruction(rate, note, process):
+    raw = kloepy.simulate(process, 10_000, seed=1)
+    assert "Stream" in rate(lambda: kloepy.reconstruct(raw, config=AS_DATA), len(raw)).fields
+    with recording() as seconds:
+        kloepy.reconstruct(raw, config=AS_DATA)
+    for stage, taken in seconds.items():
+        note(f"{stage}, events/s", len(raw) / taken)
+
+
+@pytest.mark.parametrize("stage", ["clusters", "t0", "vertices", "association", "classify"])
+def test_real_events(rate, real_events, stage):
+    """A stage afresh, with all that depends on it."""
+    assert (
+        "Stream"
+        in rate(
+            lambda: kloepy.reconstruct(real_events, [stage, "classify"]), len(real_events)
+        ).fields
+    )

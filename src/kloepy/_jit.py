@@ -4,6 +4,7 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -13,8 +14,13 @@ from numba.core import event
 from numba.extending import register_jitable
 
 from kloepy._code import source_hash
+from kloepy._compiler import FOR_HELPERS, FOR_KERNELS
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No fastmath: results must be the same on every machine of a cluster.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER = _OPTIONS | FOR_HELPERS
 
 
 def kernel(function: Function) -> Function:
@@ -25,14 +31,16 @@ def kernel(function: Function) -> Function:
     checked = "-checked" if numba.config.BOUNDSCHECK else ""
     numba.config.CACHE_DIR = str(_cache_root() / (source_hash(function.__module__) + checked))
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+        return cast(
+            Function, numba.njit(cache=True, nogil=True, **_OPTIONS, **FOR_KERNELS)(function)
+        )
     finally:
         numba.config.CACHE_DIR = previous
 
 
 def jitable(function: Function) -> Function:
     """Let kernels call a function that allocates; from Python it runs interpreted."""
-    return cast(Function, register_jitable(error_model="numpy")(function))
+    return cast(Function, register_jitable(**_INNER)(function))
 
 
 def helper(function: Function) -> Function:
@@ -40,19 +48,27 @@ def helper(function: Function) -> Function:
 
     It skips reference counting, which otherwise dominates calls that pass tuples of arrays.
     """
-    return cast(Function, register_jitable(error_model="numpy", _nrt=False)(function))
+    return cast(Function, register_jitable(_nrt=False, **_INNER)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Like ``helper``, for a hot function whose arguments would cost more than its work."""
+    return cast(Function, register_jitable(_nrt=False, forceinline=True, **_INNER)(function))
 
 
 @cache
 def _cache_root() -> Path:
     user = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     root = Path(os.environ.get("KLOEPY_CACHE") or numba.config.CACHE_DIR or Path(user, "kloepy"))
-    try:
-        root.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=root).close()
-    except OSError:
-        return Path(tempfile.mkdtemp(prefix="kloepy-"))
-    return root
+    shared = Path(tempfile.gettempdir(), f"kloepy-{getattr(os, 'getuid', int)()}")
+    for folder in root, shared:
+        with suppress(OSError):
+            folder.mkdir(0o777 if folder is root else 0o700, parents=True, exist_ok=True)
+            with tempfile.TemporaryFile(dir=folder) as own:
+                # Code from a folder that another user made there must never be loaded.
+                if folder is root or folder.lstat().st_uid == os.fstat(own.fileno()).st_uid:
+                    return folder
+    return Path(tempfile.mkdtemp(prefix="kloepy-"))
 
 
 class _CompileNotice(event.Listener):

@@ -1,10 +1,11 @@
-"""Tools for analysis: kinematic fit, time of flight, split clusters, luminosity and truth."""
+"""Tools for analysis: kinematic fit, time of flight, masses, split clusters and luminosity."""
 
 from kloepy.analysis._fragments import FragmentCuts, fragment_parents, merge_fragments
 from kloepy.analysis._identify import DepthCorrection, flight_delays
 from kloepy.analysis._kinematic_fit import KinematicFit, best_pairing, kinematic_fit
 from kloepy.analysis._least_squares import constrained_fit
 from kloepy.analysis._luminosity import Luminosity, luminosity
+from kloepy.analysis._masses import pair_masses
 from kloepy.analysis._truth import true_particles, true_streams
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "kinematic_fit",
     "luminosity",
     "merge_fragments",
+    "pair_masses",
     "true_particles",
     "true_streams",
 ]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import awkward as ak
 import numpy as np
-from scipy.stats import chi2 as chi2_distribution
+import scipy
 
 from kloepy.analysis._least_squares import Solution, constrained_fit
 from kloepy.analysis._measurements import COMMON, PHOTON, TRACK, Measurements, measure
@@ -200,7 +200,7 @@ class _Model(NamedTuple):
         return KinematicFit(
             solution.chi2,
             self.ndf,
-            chi2_distribution.sf(solution.chi2, self.ndf),
+            scipy.special.chdtrc(self.ndf, np.maximum(solution.chi2, 0)),
             solution.converged,
             vectors(
                 **{

@@ -73,6 +73,11 @@ def true_streams(events: ak.Array) -> ak.Array:
 
 
 def _of_digits(rows: Table, digits: Table, *channel: str) -> np.ndarray:
+    if np.array_equal(rows.offsets, digits.offsets) and all(
+        np.array_equal(rows.stored(name), digits.stored(name)) for name in channel
+    ):
+        return digits.stored("particle").astype(np.int32)
+
     def keys(table: Table) -> np.ndarray:
         return np.asarray(
             (table.event << 32) + sum(table[n] << 10 * i for i, n in enumerate(channel[::-1]))

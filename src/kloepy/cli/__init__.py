@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from kloepy._collector import collect_less
 from kloepy._version import __version__
 from kloepy.cli import (
     _calibrate,
@@ -68,6 +69,8 @@ def main(arguments: list[str] | None = None) -> None:
     def show(message: Any, *_: Any, **__: Any) -> None:
         report_warning(str(message))
 
+    if arguments is None:  # the process is ours
+        collect_less()
     # A batch system's SIGTERM must stop the workers and remove partial files, as Ctrl-C does.
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     with warnings.catch_warnings():

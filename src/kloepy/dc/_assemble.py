@@ -1,10 +1,10 @@
 """From a list of hits to finished tracks: direction of flight, mass and kinks."""
 
-import math
 from typing import Any
 
 import numpy as np
 
+from kloepy._fast_math import norm
 from kloepy._jit import helper
 from kloepy.dc._filter import (
     Par,
@@ -97,18 +97,20 @@ def orient(work: Work, hits: np.ndarray, track: Any) -> bool:
     lead = _start_score(work, first) - _start_score(work, reverse(load(track["last"])))
     if lead < 0:
         turn_round(work, track)
-    if abs(lead) < _DECISIVE and fit(work, hits, track):
+    fitted = abs(lead) < _DECISIVE and fit(work, hits, track)
+    if fitted:
         twin = duplicate(work, track, SPARE)
         turn_round(work, twin)
         if fit(work, hits, twin) and twin["chi2"] + abs(lead) < track["chi2"]:
             turn_round(work, track)
-    return refine(work, hits, track)
+            fitted = False
+    return refine(work, hits, track, fitted)
 
 
 @helper
 def _start_score(work: Work, par: Par) -> float:
     """Say, in units of χ², how natural it is for a particle to start at this end."""
-    rho = math.hypot(par.x, par.y)
+    rho = norm(par.x, par.y)
     if rho < 45 and comes_from_beam(work, par):
         return 20.0
     if rho < 34:
@@ -121,9 +123,7 @@ def comes_from_beam(work: Work, par: Par) -> bool:
     bend = bending(work.space.field, par)
     path = path_to(par, bend, 0.0, 0.0)
     nearest = glide(par, bend, path)
-    return (
-        path < 0 and math.hypot(nearest.x, nearest.y) < _NEAR_BEAM and abs(nearest.z) < _NEAR_BEAM_Z
-    )
+    return path < 0 and norm(nearest.x, nearest.y) < _NEAR_BEAM and abs(nearest.z) < _NEAR_BEAM_Z
 
 
 @helper

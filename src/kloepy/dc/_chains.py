@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from kloepy._jit import helper
+from kloepy._jit import helper, inlined
 from kloepy.dc._work import Work
 from kloepy.detector.chamber import N_WIRES
 
@@ -16,7 +16,7 @@ _STEEPEST = 2.6  # path along a layer per step in radius
 _SLACK = 1.3  # in cell heights, around an extrapolated chain
 
 
-@helper
+@inlined
 def azimuth(work: Work, hits: np.ndarray, hit: int) -> float:
     return work.wires.wires[hits[hit]["wire"]]["azimuth"]
 
@@ -32,7 +32,7 @@ def hits_in(work: Work, layer: int) -> range:
     return range(work.slot[N_WIRES + layer], work.slot[N_WIRES + layer + 1])
 
 
-@helper
+@inlined
 def crowding(work: Work, hits: np.ndarray, hit: int) -> int:
     """Count the free hits within six wires in a hit's layer, itself included."""
     count, wire = 0, hits[hit]["wire"]
@@ -41,7 +41,7 @@ def crowding(work: Work, hits: np.ndarray, hit: int) -> int:
     return count
 
 
-@helper
+@inlined
 def is_second(work: Work, hits: np.ndarray, first: int, second: int, layer: int) -> bool:
     """Tell whether a free hit can follow the first, of ``layer``, in the same view."""
     outer, inner = work.wires.layers[layer]["radius"], work.wires.layers[layer - 2]["radius"]
@@ -49,7 +49,7 @@ def is_second(work: Work, hits: np.ndarray, first: int, second: int, layer: int)
     return hits[second]["owner"] < 0 and abs(turn) * inner < _STEEPEST * (outer - inner)
 
 
-@helper
+@inlined
 def extend_view(work: Work, hits: np.ndarray, chain: np.ndarray, layer: int, size: int) -> bool:
     """Given the hits at positions 0 and 2, fill the other even ones going inwards."""
     for i in range(4, size, 2):
@@ -65,7 +65,7 @@ def extend_view(work: Work, hits: np.ndarray, chain: np.ndarray, layer: int, siz
     return True
 
 
-@helper
+@inlined
 def pair_views(work: Work, hits: np.ndarray, chain: np.ndarray, layer: int, size: int) -> bool:
     """Given the even positions and position 1, fill the odd ones beside them."""
     own = work.wires.layers[layer - 1]
@@ -90,7 +90,7 @@ def pair_views(work: Work, hits: np.ndarray, chain: np.ndarray, layer: int, size
     return True
 
 
-@helper
+@inlined
 def _even_view(work: Work, hits: np.ndarray, chain: np.ndarray, i: int, size: int) -> float:
     """Return the even view's azimuth at an odd position."""
     outer = azimuth(work, hits, chain[i - 1])
@@ -99,7 +99,7 @@ def _even_view(work: Work, hits: np.ndarray, chain: np.ndarray, i: int, size: in
     return outer + turn_between(azimuth(work, hits, chain[i - 3]), outer) / 2
 
 
-@helper
+@inlined
 def _nearest(work: Work, hits: np.ndarray, layer: int, wanted: float, extra: float) -> int:
     own = work.wires.layers[layer]
     best, limit = -1, _SLACK * own["height"] / own["radius"] + extra

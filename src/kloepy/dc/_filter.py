@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kloepy._jit import helper
+from kloepy._jit import helper, inlined
 from kloepy.constants import BENDING
 from kloepy.detector._wires import Approach
 from kloepy.detector.field import _field_at, _Grid
@@ -47,27 +47,27 @@ class Jacobian(NamedTuple):
     zc: float
 
 
-@helper
+@inlined
 def load(values: np.ndarray) -> Par:
     return Par(
         values[0], values[1], values[2], values[3], values[4], values[5], values[6], values[7]
     )
 
 
-@helper
+@inlined
 def store(values: np.ndarray, fields: Any) -> None:
     for i in range(len(fields)):
         values[i] = fields[i]
 
 
-@helper
+@inlined
 def copy(target: np.ndarray, source: np.ndarray) -> None:
     for i in range(SIZE):
         for j in range(SIZE):
             target[i, j] = source[i, j]
 
 
-@helper
+@inlined
 def clear(matrix: np.ndarray) -> None:
     for i in range(matrix.shape[0]):
         for j in range(matrix.shape[1]):
@@ -103,7 +103,7 @@ def reverse_errors(cov: np.ndarray) -> None:
                 cov[i, j] = -cov[i, j]
 
 
-@helper
+@inlined
 def bending(field: _Grid, par: Par) -> float:
     """Return the change of azimuth per path and per k."""
     return -BENDING * _field_at(field, par.x, par.y, par.z)[2]
@@ -114,13 +114,13 @@ def _sine_ratios(turn: float) -> tuple[float, float, float]:
     """Return sin θ / θ, (1 - cos θ) / θ² and (θ - sin θ) / θ³."""
     x = turn * turn
     if x < 0.09:
-        third = 1 / 6 - x * (1 / 120 - x * (1 / 5040 - x / 362880))
-        return 1 - x * third, 0.5 - x * (1 / 24 - x * (1 / 720 - x / 40320)), third
+        third = 1 / 6 - x * (1 / 120 - x * (1 / 5040 - x * (1 / 362880)))
+        return 1 - x * third, 0.5 - x * (1 / 24 - x * (1 / 720 - x * (1 / 40320))), third
     first = math.sin(turn) / turn
     return first, (1 - math.cos(turn)) / x, (1 - first) / x
 
 
-@helper
+@inlined
 def glide(par: Par, bend: float, path: float) -> Par:
     """Follow the helix, and nothing else."""
     turn = bend * par.k * path
@@ -148,7 +148,7 @@ def path_to(par: Par, bend: float, x: float, y: float) -> float:
     return math.atan2(curvature * ahead, 1 - curvature * left) / curvature if curvature else ahead
 
 
-@helper
+@inlined
 def jacobian(par: Par, bend: float, path: float, kk: float) -> Jacobian:
     curvature = bend * par.k
     turn = curvature * path
@@ -170,7 +170,7 @@ def jacobian(par: Par, bend: float, path: float, kk: float) -> Jacobian:
     )
 
 
-@helper
+@inlined
 def _forward(f: Jacobian, v: np.ndarray) -> None:
     d, phi, k = v[D], v[PHI], v[K]
     v[D], v[PHI], v[K] = (
@@ -181,7 +181,7 @@ def _forward(f: Jacobian, v: np.ndarray) -> None:
     v[Z] += f.zd * d + f.zp * phi + f.zk * k + f.zc * v[COT]
 
 
-@helper
+@inlined
 def backward(f: Jacobian, v: np.ndarray) -> None:
     """Multiply a vector by the transpose."""
     d, phi, z = v[D], v[PHI], v[Z]
@@ -190,7 +190,7 @@ def backward(f: Jacobian, v: np.ndarray) -> None:
     v[COT] += f.zc * z
 
 
-@helper
+@inlined
 def transport_errors(f: Jacobian, cov: np.ndarray) -> None:
     for i in range(SIZE):
         _forward(f, cov[i])
@@ -198,11 +198,12 @@ def transport_errors(f: Jacobian, cov: np.ndarray) -> None:
         _forward(f, cov[:, i])
 
 
-@helper
+@inlined
 def shift(par: Par, delta: Any, scale: float) -> Par:
     """Add a multiple of six errors to the state."""
     d, half = scale * delta[D], scale * delta[PHI] / 2
-    cosine, sine = (1 - half * half) / (1 + half * half), 2 * half / (1 + half * half)
+    shrink = 1 / (1 + half * half)
+    cosine, sine = (1 - half * half) * shrink, 2 * half * shrink
     return Par(
         par.x - d * par.sin,
         par.y + d * par.cos,
@@ -221,7 +222,7 @@ def slopes(par: Par, near: Approach) -> tuple[float, float]:
     return near.ny * par.cos - near.nx * par.sin, near.nz
 
 
-@helper
+@inlined
 def project(cov: np.ndarray, h: tuple[float, float, float], out: np.ndarray) -> float:
     """Multiply by a measurement's slopes in d, z and time; return its predicted variance."""
     for i in range(SIZE):
@@ -229,7 +230,7 @@ def project(cov: np.ndarray, h: tuple[float, float, float], out: np.ndarray) -> 
     return out[D] * h[0] + out[Z] * h[1] + out[T] * h[2]
 
 
-@helper
+@inlined
 def add_outer(matrix: np.ndarray, vector: np.ndarray, scale: float) -> None:
     for i in range(SIZE):
         for j in range(SIZE):

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from kloepy._jit import helper
+from kloepy._jit import helper, inlined
 from kloepy.dc._filter import (
     COT,
     PHI,
@@ -29,20 +29,21 @@ from kloepy.dc._filter import (
     store,
     tangent,
 )
-from kloepy.dc._linear import invert, multiply
+from kloepy.dc._linear import multiply
 from kloepy.dc._matter import Body, cross_walls, next_step, step
 from kloepy.dc._work import Work, read_drift
 from kloepy.detector._wires import approach
 
 _LOOSE = (0.3**2, 0.02**2, 2e-4**2, 2.0**2, 0.05**2, 25.0**2)  # least variances to start from
 _ROUNDS = 6
+_STIFF = 1 + 1e-6  # on a diagonal, against rounding
 
 
 @helper
-def refine(work: Work, hits: np.ndarray, track: Any) -> bool:
+def refine(work: Work, hits: np.ndarray, track: Any, fitted: bool) -> bool:
     """Fit, flip the sides that are wrong and drop outliers, until nothing changes."""
-    for _ in range(_ROUNDS):
-        if track["n"] < 7 or not fit(work, hits, track):
+    for turn in range(_ROUNDS):
+        if track["n"] < 7 or not ((fitted and turn == 0) or fit(work, hits, track)):
             return False
         if track["kink"] > work.cuts.kink or not _mend(work, track):
             return True
@@ -117,7 +118,7 @@ def _filter(work: Work, hits: np.ndarray, track: Any, par: Par) -> tuple[Par, in
     return par, n, chi2
 
 
-@helper
+@inlined
 def _update(work: Work, hit: Any, member: Any, par: Par, node: Any) -> tuple[Par, float]:
     cov, side = work.state[0]["cov"], member["side"]
     near = approach(work.wires, hit["wire"], tangent(par))
@@ -161,7 +162,7 @@ def _smooth(work: Work, track: Any, n_nodes: int) -> None:
             backward(f, curvature[:, i])
 
 
-@helper
+@inlined
 def _absorb(state: Any, node: Any, member: Any) -> None:
     """Add one measurement, and find its residual to the fit without it."""
     gradient, curvature, mixed, variance = (
@@ -173,26 +174,31 @@ def _absorb(state: Any, node: Any, member: Any) -> None:
     weight = (1 + multiply(curvature, node["gain"], mixed, SIZE) / variance) / variance
     pull = node["innovation"] / variance
     for i in range(SIZE):
-        pull -= node["gain"][i] * gradient[i] / variance
+        pull -= node["gain"][i] * gradient[i] * (1 / variance)
     member["residual"], member["chi2"] = member["side"] * pull / weight, pull**2 / weight
     for a, i in enumerate((D, Z, T)):
         gradient[i] += node["h"][a] * pull
         for j in range(SIZE):
-            curvature[i, j] -= node["h"][a] * mixed[j] / variance
-            curvature[j, i] -= node["h"][a] * mixed[j] / variance
+            curvature[i, j] -= node["h"][a] / variance * mixed[j]
+            curvature[j, i] -= node["h"][a] / variance * mixed[j]
         for b, j in enumerate((D, Z, T)):
             curvature[i, j] += node["h"][a] * node["h"][b] * weight
 
 
-@helper
+@inlined
 def _jump(state: Any) -> float:
     """Return the χ² that a sudden change of momentum at this hit would gain."""
-    block, part = state["trial"], state["vector"]
-    for a, i in enumerate((PHI, K, COT)):
-        part[a] = state["delta"][i]
-        for b, j in enumerate((PHI, K, COT)):
-            block[a, b] = state["normal"][i, j] * (1 + 1e-6 * (a == b))
-    return multiply(block, part, block[3], 3) if invert(block, 3) else 0.0
+    normal, (u, v, w) = (
+        state["normal"],
+        (state["delta"][PHI], state["delta"][K], state["delta"][COT]),
+    )
+    a, b, c = normal[PHI, PHI] * _STIFF, normal[K, K] * _STIFF, normal[COT, COT] * _STIFF
+    # Eliminate one variable after another.
+    by_k, by_cot = normal[PHI, K] / a, normal[PHI, COT] / a
+    b, mixed = b - by_k * normal[PHI, K], normal[K, COT] - by_k * normal[PHI, COT]
+    c, v, w = c - by_cot * normal[PHI, COT] - mixed * mixed / b, v - by_k * u, w - by_cot * u
+    w -= mixed / b * v
+    return u * u / a + v * v / b + w * w / c if a > 0 and b > 0 and c > 0 else 0.0
 
 
 @helper

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kloepy._jit import helper
+from kloepy._jit import helper, inlined
 from kloepy.dc._filter import (
     SIZE,
     Par,
@@ -19,13 +19,14 @@ from kloepy.dc._filter import (
     slopes,
     tangent,
 )
-from kloepy.dc._matter import Body, step
+from kloepy.dc._matter import Body, Gas, gas_for, step_in
 from kloepy.dc._work import Work, read_drift
 from kloepy.detector._wires import approach, cell_at
 
 _HIT_SCORE, _HOLE_SCORE, _SPOILT_SCORE = 3.0, 3.0, 1.5
 _PATIENCE = 13.0  # how far the score may fall below its best
 _LONGEST_GAP, _LONGEST_OUTSIDE = 35.0, 7.0  # cm
+_CELL, _REFRESH = 3.0, 4  # cm of a usual step; hits after which the gas's effect is found anew
 _CERTAIN = 0.42  # within this share of its height from the wire, a cell must fire
 
 
@@ -44,9 +45,9 @@ def follow(work: Work, hits: np.ndarray, body: Body, par: Par, start: int) -> Tr
     state["stamp"] += 1
     copy(state["best"], state["cov"])
     n, score, path, ahead, outside, cell = 0, 0.0, 0.0, -1.5, 0.0, -1
-    bend = bending(work.space.field, par)
+    bend, gas = bending(work.space.field, par), gas_for(body, par, _CELL)
     while ahead < _LONGEST_GAP and outside < _LONGEST_OUTSIDE and score > best.score - _PATIENCE:
-        stride = 1.0 if par.x**2 + par.y**2 < 60.0**2 else 1.5
+        stride = 1.4 if par.x**2 + par.y**2 < 60.0**2 else 2.1
         ahead += stride
         here, before = glide(par, bend, ahead), cell
         cell = cell_at(work.wires, tangent(here))
@@ -58,16 +59,18 @@ def follow(work: Work, hits: np.ndarray, body: Body, par: Par, start: int) -> Tr
             hit = work.slot[wire]
             if hit < 0 or hits[hit]["owner"] >= 0 or hits[hit]["stamp"] == state["stamp"]:
                 continue
-            near = approach(work.wires, wire, tangent(glide(par, bend, ahead)))
+            near = approach(work.wires, wire, tangent(glide(par, bend, ahead) if found else here))
             length = ahead + near.path / secant(par)
             if abs(near.distance) > 0.9 * _height(work, wire) or not abs(length - ahead) < 6:
                 continue
             member = work.members[start + n]
-            updated, chi2 = _try_hit(work, hits[hit], body, par, length, member)
+            updated, chi2 = _try_hit(work, hits[hit], gas, par, length, member)
             if chi2 < work.cuts.gate:
                 par, ahead, path, n, found = updated, ahead - length, path + length, n + 1, True
                 member["hit"], member["path"], hits[hit]["stamp"] = hit, path, state["stamp"]
                 bend, score = bending(work.space.field, par), score + _HIT_SCORE - chi2 / 3
+                if n % _REFRESH == 0:
+                    gas = gas_for(body, par, _CELL)
                 if score > best.score:
                     best = Trail(par, n, score)
                     copy(state["best"], state["cov"])
@@ -84,12 +87,12 @@ def loosen(target: np.ndarray, source: np.ndarray, factor: float) -> None:
             target[i, j] = factor * source[i, j]
 
 
-@helper
+@inlined
 def _height(work: Work, wire: int) -> float:
     return work.wires.layers[work.wires.wires[wire]["layer"]]["height"]
 
 
-@helper
+@inlined
 def _neighbourhood(work: Work, wire: int, par: Par) -> tuple[int, int, int]:
     """Return a wire between its neighbours in the layer, in the order of the track's motion."""
     layer = work.wires.layers[work.wires.wires[wire]["layer"]]
@@ -101,7 +104,7 @@ def _neighbourhood(work: Work, wire: int, par: Par) -> tuple[int, int, int]:
     return (low, wire, high) if par.x * par.sin > par.y * par.cos else (high, wire, low)
 
 
-@helper
+@inlined
 def _penalty(work: Work, hits: np.ndarray, cell: int, here: Par) -> float:
     """A silent cell speaks against the track; one that something else fired, less so."""
     hit = work.slot[cell]
@@ -114,15 +117,15 @@ def _penalty(work: Work, hits: np.ndarray, cell: int, here: Par) -> float:
     )
 
 
-@helper
+@inlined
 def _try_hit(
-    work: Work, hit: Any, body: Body, par: Par, path: float, member: Any
+    work: Work, hit: Any, gas: Gas, par: Par, path: float, member: Any
 ) -> tuple[Par, float]:
     """Return the state after the hit, and its χ². The errors change only if it passes the gate."""
     state = work.state[0]
     cov, gain = state["trial"], state["vector"]
     copy(cov, state["cov"])
-    par = step(work.space, body, par, cov, path)[0]
+    par = step_in(gas, work.space.field, 1.0, par, cov, path)[0]
     near = approach(work.wires, hit["wire"], tangent(par))
     side = math.copysign(1.0, near.distance)
     drift, (along_d, along_z) = read_drift(work.wires, hit, par, near, side), slopes(par, near)
@@ -134,7 +137,8 @@ def _try_hit(
     chi2 = residual**2 / variance
     if chi2 < work.cuts.gate:
         # While the side is in doubt, merge the two outcomes and keep their spread as error.
-        other = 1 / (1 + math.exp(min((mirrored**2 / variance - chi2) / 2, 30.0)))
+        odds = (mirrored**2 / variance - chi2) / 2
+        other = 1 / (1 + math.exp(odds)) if odds < 15 else 0.0
         spread = other * (1 - other) * (residual - mirrored) ** 2
         par = shift(par, gain, (residual + other * (mirrored - residual)) / variance)
         add_outer(cov, gain, (spread - variance) / variance**2)

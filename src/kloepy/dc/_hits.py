@@ -12,6 +12,8 @@ from kloepy.detector._wires import Wires, distance_of, make_wires, raw_relation,
 from kloepy.detector.conditions import ChamberConstants
 from kloepy.events._flat import Table, make_collection, numbers
 
+Rows = np.ndarray | slice
+
 
 def make_hits(digits: ak.Array, t0: Any, constants: ChamberConstants | None = None) -> ak.Array:
     """Return the ``Hit`` of each ``WireDigit``, by wire, in ns and cm; ``t0`` is in ns.
@@ -20,36 +22,53 @@ def make_hits(digits: ak.Array, t0: Any, constants: ChamberConstants | None = No
     from the raw relation, for a particle that flew at the speed of light to z = 0.
     """
     constants, table = constants or ChamberConstants(), Table(digits, "WireDigit")
-    wire = chamber.nominal().wire_index(table["layer"], table["wire"])
-    start = np.broadcast_to(numbers(t0), len(table.counts))[table.event]
-    t = table["tdc"] - np.broadcast_to(constants.time_offset, chamber.N_WIRES)[wire] - start
-    rows = np.flatnonzero(np.isfinite(t) & ~np.isin(wire, constants.dead + constants.hot))
-    rows = first_on_each_wire(rows, table.event, wire, t)
-    columns = {
-        "layer": table["layer"][rows],
-        "wire": table["wire"][rows],
-        "t": t[rows],
-        "distance": _raw_distances(make_wires(constants), table["layer"][rows], t[rows]),
+    wire = chamber.nominal().wire_index(table.stored("layer"), table.stored("wire"))
+    start = np.array(np.broadcast_to(numbers(t0), len(table.counts)), np.float64)
+    offset = np.full(chamber.N_WIRES, constants.time_offset, np.float64)
+    offset[[*constants.dead, *constants.hot]] = np.nan
+    t, distance = _drift(
+        make_wires(constants), offset, table.offsets, start, wire, table.narrow("tdc")
+    )
+    columns = {name: table.stored(name) for name in ("layer", "wire")} | {
+        "t": t,
+        "distance": distance,
     }
     if "adc" in table:
-        columns["charge"] = table["adc"][rows] / constants.gain
-    return make_collection("Hit", table.count(rows), columns)
+        columns["charge"] = table.stored("adc") / constants.gain
+    rows, counts = first_on_each_wire(table, np.isfinite(t), wire, t)
+    return make_collection("Hit", counts, {name: each[rows] for name, each in columns.items()})
 
 
 def first_on_each_wire(
-    rows: np.ndarray, event: np.ndarray, wire: np.ndarray, t: np.ndarray
-) -> np.ndarray:
-    key = (event[rows] << 16) + wire[rows]
-    if np.all(np.diff(key) > 0):
-        return rows
+    table: Table, wanted: np.ndarray, wire: np.ndarray, t: np.ndarray
+) -> tuple[Rows, np.ndarray]:
+    """Return the wanted rows by event and wire, and how many each event has."""
+    falls = np.flatnonzero(wire[1:] <= wire[:-1]) + 1
+    in_order = np.isin(falls, table.offsets).all()
+    if in_order and wanted.all():
+        return slice(None), table.counts
+    rows = np.flatnonzero(wanted)
+    if in_order:
+        return rows, np.diff(np.searchsorted(rows, table.offsets))
+    key = (table.event[rows] << 16) + wire[rows]
     order = np.lexsort((t[rows], key))
-    return rows[order[np.diff(key[order], prepend=-1) > 0]]
+    rows = rows[order[np.diff(key[order], prepend=-1) > 0]]
+    return rows, table.count(rows)
 
 
 @kernel
-def _raw_distances(wires: Wires, layer: np.ndarray, t: np.ndarray) -> np.ndarray:
-    distances = np.empty(len(t))
-    for i in range(len(t)):
-        drift = t[i] - wires.layers[layer[i]]["radius"] / C - signal_delay(wires, layer[i], 0.0)
-        distances[i] = max(distance_of(wires, raw_relation(layer[i]), drift), 0.0)
-    return distances
+def _drift(
+    wires: Wires,
+    time_offset: np.ndarray,
+    offsets: np.ndarray,
+    start: np.ndarray,
+    wire: np.ndarray,
+    tdc: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    times, distances = np.empty(len(tdc), np.float32), np.empty(len(tdc), np.float32)
+    for event in range(len(start)):
+        for i in range(offsets[event], offsets[event + 1]):
+            t, layer = tdc[i] - time_offset[wire[i]] - start[event], wires.wires[wire[i]]["layer"]
+            drift = t - wires.layers[layer]["radius"] / C - signal_delay(wires, layer, 0.0)
+            times[i], distances[i] = t, max(distance_of(wires, raw_relation(layer), drift), 0.0)
+    return times, distances

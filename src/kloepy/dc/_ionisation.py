@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from kloepy._jit import helper
+from kloepy._jit import helper, inlined
 from kloepy.dc._filter import Par, momentum
 from kloepy.dc._work import Work
 from kloepy.detector._wires import cell_path, ionisation
@@ -18,15 +18,15 @@ _FASTEST_KAON = 200.0  # MeV; the φ gives none above 145
 @helper
 def truncated_mean(work: Work, hits: np.ndarray, members: np.ndarray, cot: float) -> float:
     """Return the ionisation over its minimum; NaN without charges."""
-    low, high, total, count = 0.0, 0.0, 0.0, 0
-    for member in members:
-        high += _sample(work, hits, member["hit"], cot) / (len(members) * (1 - _KEPT))
+    samples, low, high, total, count = work.state[0]["per_hit"], 0.0, 0.0, 0.0, 0
+    for i in range(len(members)):
+        samples[i] = _sample(work, hits, members[i]["hit"], cot)
+        high += samples[i] / (len(members) * (1 - _KEPT))
     for _ in range(10):  # bisect for the cut
         cut, total, count = (low + high) / 2, 0.0, 0
-        for member in members:
-            sample = _sample(work, hits, member["hit"], cot)
-            if sample <= cut:
-                total, count = total + sample, count + 1
+        for i in range(len(members)):
+            total += samples[i] if samples[i] <= cut else 0.0
+            count += samples[i] <= cut
         if count == round(_KEPT * len(members)):
             break
         low, high = (cut, high) if count < _KEPT * len(members) else (low, cut)
@@ -47,7 +47,7 @@ def likely_mass(work: Work, par: Par, dedx: float, samples: int) -> float:
     return best
 
 
-@helper
+@inlined
 def _sample(work: Work, hits: np.ndarray, hit: int, cot: float) -> float:
     return hits[hit]["charge"] / cell_path(
         work.wires, work.wires.wires[hits[hit]["wire"]]["layer"], cot

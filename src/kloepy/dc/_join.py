@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from kloepy._fast_math import norm
 from kloepy._jit import helper
 from kloepy.dc._assemble import claim, comes_from_beam, duplicate, orient, turn_round
 from kloepy.dc._filter import (
@@ -92,8 +93,7 @@ def _gap(work: Work, end: Par, start: Par) -> float:
     there = glide(end, bend, path)
     slack = 2 + 0.12 * abs(path)
     lined_up = (
-        math.hypot(there.x - start.x, there.y - start.y) < slack
-        and abs(there.z - start.z) < 4 + slack
+        norm(there.x - start.x, there.y - start.y) < slack and abs(there.z - start.z) < 4 + slack
     )
     if not lined_up or there.cos * start.cos + there.sin * start.sin < 0.8:
         return np.nan
@@ -156,7 +156,7 @@ def _lateness(track: Any) -> float:
 def _same_circle(work: Work, a: Par, b: Par) -> bool:
     bend = bending(work.space.field, a)
     first, second = 1 / (bend * a.k), 1 / (bend * b.k)
-    apart = math.hypot(
+    apart = norm(
         a.x - first * a.sin - b.x + second * b.sin, a.y + first * a.cos - b.y - second * b.cos
     )
     radius = max(abs(first), abs(second))

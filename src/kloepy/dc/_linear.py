@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from kloepy._jit import helper
+from kloepy._jit import inlined
 
 
-@helper
+@inlined
 def invert(matrix: np.ndarray, size: int) -> bool:
     """Invert the leading block in place; tell whether it was positive definite."""
     for k in range(size):
         pivot = matrix[k, k]
         if not pivot > 0:
             return False
-        matrix[k, k] = 1.0
+        matrix[k, k], scale = 1.0, 1 / pivot
         for j in range(size):
-            matrix[k, j] /= pivot
+            matrix[k, j] *= scale
         for i in range(size):
             if i != k:
                 factor, matrix[i, k] = matrix[i, k], 0.0
@@ -23,7 +23,7 @@ def invert(matrix: np.ndarray, size: int) -> bool:
     return True
 
 
-@helper
+@inlined
 def multiply(matrix: np.ndarray, vector: np.ndarray, out: np.ndarray, size: int) -> float:
     """Write the product of the leading block and a vector; return the quadratic form."""
     form = 0.0

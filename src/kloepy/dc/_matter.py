@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kloepy._jit import helper
+from kloepy._fast_math import norm
+from kloepy._jit import helper, inlined
 from kloepy.constants import BENDING, C
 from kloepy.dc._filter import (
     COT,
@@ -46,49 +47,61 @@ class Body(NamedTuple):
     """1 while the direction of flight is unknown, which makes its effects noise; else 0."""
 
 
+class Gas(NamedTuple):
+    """What happens to a particle in each cm of transverse path."""
+
+    loss: float
+    """As a share of the momentum."""
+    growth: float
+    """Of an error in k, over the loss."""
+    flight: float
+    """ns"""
+    scatter: float
+    """Squared angle."""
+
+
+@inlined
+def gas_for(body: Body, par: Par, path: float) -> Gas:
+    """Return the rates for steps of about ``path``."""
+    medium, filled = gas_at(par.x, par.y, par.z)
+    p, stretch = momentum(par), secant(par)
+    energy, path = norm(p, body.mass), max(abs(path), 1e-9)
+    angle = scattering_angle(path * stretch / medium.radiation_length, p, body.mass)
+    return Gas(
+        filled * stopping_power(medium, p, body.mass) * stretch * energy / p**2,
+        2 + 3 * (body.mass / energy) ** 2,
+        stretch * energy / (p * C),
+        filled * angle**2 / path,
+    )
+
+
 @helper
 def step(space: Space, body: Body, par: Par, cov: np.ndarray, path: float) -> tuple[Par, Jacobian]:
     """Go a short way through the gas; a positive path is along the flight."""
+    return step_in(gas_for(body, par, path), space.field, body.doubt, par, cov, path)
+
+
+@inlined
+def step_in(
+    gas: Gas, field: _Grid, doubt: float, par: Par, cov: np.ndarray, path: float
+) -> tuple[Par, Jacobian]:
+    half = path / 2
     bx, by, bz = _field_at(
-        space.field,
-        par.x + par.cos * path / 2,
-        par.y + par.sin * path / 2,
-        par.z + par.cot * path / 2,
+        field, par.x + par.cos * half, par.y + par.sin * half, par.z + par.cot * half
     )
-    medium, filled = gas_at(par.x, par.y, par.z)
-    p, length = momentum(par), path * secant(par)
-    loss = filled * stopping_power(medium, p, body.mass) * length * math.hypot(p, body.mass) / p**2
-    loss = min(max(loss, -0.2), 0.2)  # as a share of the momentum
+    loss, flight = min(max(gas.loss * path, -0.2), 0.2), gas.flight * path
     middle = Par(par.x, par.y, par.z, par.cos, par.sin, par.cot, par.k * (1 + loss / 2), par.t)
-    f = jacobian(
-        middle, -BENDING * bz, path, 1 + loss * (2 + 3 * body.mass**2 / (p * p + body.mass**2))
-    )
+    f = jacobian(middle, -BENDING * bz, path, 1 + loss * gas.growth)
     transport_errors(f, cov)
-    moved = glide(middle, -BENDING * bz, path)
-    flight = length * math.hypot(p, body.mass) / (p * C)
-    moved = _turned(
-        Par(
-            moved.x,
-            moved.y,
-            moved.z,
-            moved.cos,
-            moved.sin,
-            par.cot,
-            par.k / (1 - loss),
-            par.t + flight,
-        ),
-        bx,
-        by,
-        path,
-    )
-    angle = filled * scattering_angle(abs(length) / medium.radiation_length, p, body.mass)
-    _scatter(moved, cov, angle**2, path)
-    cov[K, K] += body.doubt * 16 * (loss * par.k) ** 2
-    cov[T, T] += body.doubt * 8 * flight**2
+    x, y, z, cos, sin, cot, _, _ = glide(middle, -BENDING * bz, path)
+    moved = _turned(Par(x, y, z, cos, sin, cot, par.k / (1 - loss), par.t + flight), bx, by, path)
+    _scatter(moved, cov, gas.scatter * abs(path), path)
+    cov[K, K] += doubt * 16 * (loss * par.k) ** 2
+    cov[T, T] += doubt * 8 * flight**2
     return moved, f
 
 
-@helper
+@inlined
 def next_step(space: Space, par: Par, path: float) -> float:
     """Shorten a path so that it ends just beyond the nearest wall."""
     limit = LONGEST_STEP
@@ -140,13 +153,16 @@ def _through(
     medium: Medium, mass: float, par: Par, cov: np.ndarray, length: float
 ) -> tuple[Par, float]:
     before = after = momentum(par)
-    for _ in range(8):
-        energy = math.hypot(after, mass) - stopping_power(medium, after, mass) * length / 8
+    start = stopping_power(medium, before, mass)
+    steps = 1 if abs(start * length) < 0.004 * (norm(before, mass) - mass) else 8
+    for i in range(steps):
+        rate = stopping_power(medium, after, mass) if i else start
+        energy = norm(after, mass) - rate * length / steps
         after = math.sqrt(max(energy, mass + _SLOWEST) ** 2 - mass**2)
     # A particle keeps its range, so errors grow as the stopping power does.
-    per_energy = math.hypot(after, mass) / after**2
-    slope = stopping_power(medium, after, mass) / stopping_power(medium, before, mass)
-    slope *= per_energy * before**3 / (math.hypot(before, mass) * after)
+    per_energy = norm(after, mass) / after**2
+    slope = stopping_power(medium, after, mass) / start
+    slope *= per_energy * before**3 / (norm(before, mass) * after)
     for i in range(cov.shape[0]):
         cov[K, i] *= slope
         cov[i, K] *= slope
@@ -159,14 +175,14 @@ def _through(
     return par, slope
 
 
-@helper
+@inlined
 def _scatter(par: Par, cov: np.ndarray, variance: float, path: float) -> None:
     """Add the effect of a squared scattering angle that is spread over a path."""
     stretch = 1 + par.cot**2
     across, dip, lean = variance * stretch, variance * stretch**2, par.k * par.cot / stretch
     for angle, offset, amount in (PHI, D, across), (COT, Z, dip):
         cov[angle, angle] += amount
-        cov[offset, offset] += amount * path**2 / 3
+        cov[offset, offset] += amount * path**2 * (1 / 3)
         cov[angle, offset] += amount * path / 2
         cov[offset, angle] += amount * path / 2
     cov[K, K] += dip * lean**2  # the momentum stays, so p_T follows the dip

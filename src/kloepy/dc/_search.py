@@ -44,9 +44,10 @@ def search(
             continue
         _begin(work, hits, runs[event])
         for size, least, crowd in _PASSES:
+            state["round"] += 1
             for first in range(len(hits) - 1, -1, -1):  # from the outside, where tracks are apart
-                free = hits[first]["owner"] < 0 and _has_room(work, len(hits))
-                if free and crowding(work, hits, first) <= crowd:
+                free = hits[first]["owner"] < 0 and hits[first]["tried"] != state["round"]
+                if free and _has_room(work, len(hits)) and crowding(work, hits, first) <= crowd:
                     _seed_from(work, hits, chain, first, size, least)
         results[event, 1] = Status.DONE if _has_room(work, len(hits)) else Status.CUT_SHORT
         join_all(work, hits)
@@ -76,7 +77,7 @@ def refit(
                 hits[hit]["side"],
                 hits[hit]["path"],
             )
-        tracks[i]["status"] = not refine(work, hits, track)
+        tracks[i]["status"] = not refine(work, hits, track, False)
         if not tracks[i]["status"]:
             owner = hits[own[0]]["owner"]
             for hit in own:
@@ -89,7 +90,7 @@ def refit(
 def _begin(work: Work, hits: np.ndarray, run: int) -> None:
     state = work.state[0]
     state["run"], state["n_tracks"], state["n_members"], state["seeds"] = run, 0, 0, 0
-    state["start"] = start_from_wires(work.wires, hits)
+    state["start"] = start_from_wires(hits, state["per_hit"])
     layer = 0
     for i in range(len(hits) + 1):
         while layer <= (work.wires.wires[hits[i]["wire"]]["layer"] if i < len(hits) else N_LAYERS):
@@ -145,6 +146,9 @@ def _seed_from(
         state["n_members"] += track["n"]
         state["n_tracks"] += 1
         finish(work, hits, state["n_tracks"] - 1)
+    elif score > _PASSES[2][1]:  # its other hits would only find it again
+        for member in work.members[track["start"] : track["start"] + track["n"]]:
+            hits[member["hit"]]["tried"] = state["round"]
 
 
 @helper
@@ -202,6 +206,7 @@ def _trace(work: Work, hits: np.ndarray, body: Body, par: Par, track: Any, score
             store(track["last"], trail.par)
             copy(track["cov_first"], state["best"])
             copy(track["cov_last"], state["best"])
-        if leg and trail.n <= before + 3:
+        # The first leg began in the middle of the seed, and so missed its outer half.
+        if leg and trail.n <= before + 3 + SEED_HITS // 2 * (leg == 1):
             break
     return score

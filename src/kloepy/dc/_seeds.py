@@ -1,10 +1,12 @@
 """Fit a helix to a chain: first to its wires, then to its drift distances on the best sides."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from kloepy._jit import helper
+from kloepy._fast_math import norm
+from kloepy._jit import helper, inlined
 from kloepy.constants import C
 from kloepy.dc._chains import azimuth, turn_between
 from kloepy.dc._filter import (
@@ -33,6 +35,7 @@ from kloepy.detector._wires import approach, distance_of, raw_relation, signal_d
 
 _PATH, _MISS, _DRIFT, _SIDE, _PULL = range(5)  # rows of the seed's table
 _ERROR = 0.035  # cm, with the raw relation and a guessed time
+_SAGITTA = 0.002  # cm, twice what a tangent may stray from the helix
 _TIME_ERROR = 12.0  # ns
 _DRIFT_SPEED = 2e-3  # cm/ns
 _PRIOR = (1e-2, 1.0, 400.0, 1e-4, 0.1, 1 / _TIME_ERROR**2)  # weights that keep the fit regular
@@ -63,24 +66,44 @@ def rank_sides(
         for j in range(size):
             form[i, j] = (i == j) / _ERROR**2
             for k in range(SIZE):
-                form[i, j] -= state["vector"][k] * state["rows"][j, k] / _ERROR**4
+                form[i, j] -= state["vector"][k] * state["rows"][j, k] * (1 / _ERROR**4)
         table[_SIDE, i] = -table[_DRIFT, i] - table[_MISS, i]
-    chi2 = multiply(form, table[_SIDE], table[_PULL], size)
-    best, second, lowest, next_lowest, bits = -1, -1, 14.0 * (size - 5), 14.0 * (size - 5), 0
-    for count in range(1, 1 + (1 << size)):  # a Gray code flips one side at a time
-        if chi2 < lowest:
-            second, next_lowest, best, lowest = best, lowest, bits, chi2
-        elif chi2 < next_lowest and _differs(table[_DRIFT], size, bits ^ best):
-            second, next_lowest = bits, chi2
-        i = 0
-        while i < size - 1 and not count >> i & 1:
-            i += 1
-        bits ^= 1 << i
-        change = 2 * table[_DRIFT, i] * (1 if bits >> i & 1 else -1)
-        chi2 += change * (2 * table[_PULL, i] + change * form[i, i])
-        for j in range(size):
-            table[_PULL, j] += change * form[i, j]
-    return best, second if next_lowest < lowest + 25 else -1
+    choices, limit = state["choices"], 14.0 * (size - 5)
+    choices[0] = multiply(form, table[_SIDE], table[_PULL], size)
+    _tabulate_flips(state, size)
+    best = _lowest(choices, size, limit, 0, -1)
+    if best < 0:
+        return -1, -1
+    far = 0  # the sides of hits on their wires make no other helix
+    for i in range(size):
+        far |= (abs(table[_DRIFT, i]) > 3 * _ERROR) << i
+    return best, _lowest(choices, size, min(limit, choices[best] + 25), best, far)
+
+
+@inlined
+def _tabulate_flips(state: Any, size: int) -> None:
+    """Fill in χ² for every set of flipped sides, doubling the table with each hit."""
+    table, form, choices, changes = state["seed"], state["form"], state["choices"], state["changes"]
+    for i in range(size):
+        flip = 2 * table[_DRIFT, i]
+        changes[0] = flip * (2 * table[_PULL, i] + flip * form[i, i])
+        for j in range(i):
+            cross, upper = 4 * flip * table[_DRIFT, j] * form[i, j], changes[1 << j :]
+            for bits in range(1 << j):
+                upper[bits] = changes[bits] + cross
+        upper = choices[1 << i :]
+        for bits in range(1 << i):
+            upper[bits] = choices[bits] + changes[bits]
+
+
+@inlined
+def _lowest(choices: np.ndarray, size: int, limit: float, other: int, mask: int) -> int:
+    """Return the best choice below ``limit``; with a ``mask``, it differs from ``other`` there."""
+    best = -1
+    for bits in range(1 << size):
+        if choices[bits] < limit and (mask < 0 or (bits ^ other) & mask):
+            best, limit = bits, choices[bits]
+    return best
 
 
 @helper
@@ -97,21 +120,12 @@ def fit_sides(
 
 
 @helper
-def _differs(drift: np.ndarray, size: int, flipped: int) -> bool:
-    """Sides of hits on the wire make no other helix."""
-    largest = 0.0
-    for i in range(size):
-        largest = max(largest, abs(drift[i]) * (flipped >> i & 1))
-    return largest > 3 * _ERROR
-
-
-@helper
 def _rough_helix(work: Work, hits: np.ndarray, chain: np.ndarray, size: int) -> Par:
     """Draw a circle through three points, each found from four layers."""
     ax, ay, az = _point(work, hits, chain, size - 4)
     bx, by, bz = _point(work, hits, chain, size // 2 - 2)
     cx, cy, cz = _point(work, hits, chain, 0)
-    length = math.hypot(cx - ax, cy - ay)
+    length = norm(cx - ax, cy - ay)
     x, y, z = (ax + bx + cx) / 3, (ay + by + cy) / 3, (az + bz + cz) / 3
     flight = work.state[0]["start"] + math.sqrt(x * x + y * y + z * z) / C
     par = Par(x, y, z, (cx - ax) / length, (cy - ay) / length, (cz - az) / length, 0.0, flight)
@@ -143,7 +157,7 @@ def _point(
         zigzag, lever = zigzag + weight * own, lever + weight * slope
         turn, twist, radius = turn + own / 4, twist + slope / 4, radius + layer["radius"] / 4
     z = -zigzag / lever
-    angle, radius = start + turn + twist * z, radius * math.hypot(1, lever / 8 * z)
+    angle, radius = start + turn + twist * z, radius * norm(1, lever / 8 * z)
     return radius * math.cos(angle), radius * math.sin(angle), z
 
 
@@ -163,7 +177,7 @@ def _improve(
         residual = table[_SIDE, i] * table[_DRIFT, i] - table[_MISS, i]
         chi2 += (residual / error) ** 2
         for k in range(SIZE):
-            gradient[k] += state["rows"][i, k] * residual / error**2
+            gradient[k] += state["rows"][i, k] * (residual / error**2)
     chi2 -= multiply(state["normal"], gradient, state["delta"], SIZE)
     return shift(par, state["delta"], 1.0), chi2
 
@@ -175,15 +189,17 @@ def _linearise(
     """Fill each hit's distances and derivatives, and the covariance that they give."""
     state, bend = work.state[0], bending(work.space.field, par)
     table, normal = state["seed"], state["normal"]
+    weight = 1 / error**2
     clear(normal)
     for i in range(size):
         hit, row = hits[chain[i]], state["rows"][i]
         layer = work.wires.wires[hit["wire"]]["layer"]
-        table[_PATH, i] += approach(
-            work.wires, hit["wire"], tangent(glide(par, bend, table[_PATH, i]))
-        ).path / secant(par)
         there = glide(par, bend, table[_PATH, i])
         near = approach(work.wires, hit["wire"], tangent(there))
+        table[_PATH, i] += near.path / secant(par)
+        if abs(bend * par.k) * near.path**2 > _SAGITTA:
+            there = glide(par, bend, table[_PATH, i])
+            near = approach(work.wires, hit["wire"], tangent(there))
         time = hit["t"] - par.t - table[_PATH, i] / C - signal_delay(work.wires, layer, near.z)
         table[_MISS, i], table[_DRIFT, i] = (
             near.distance,
@@ -195,7 +211,7 @@ def _linearise(
         backward(jacobian(par, bend, table[_PATH, i], 1.0), row)
         for j in range(SIZE):
             for k in range(SIZE):
-                normal[j, k] += row[j] * row[k] / error**2
+                normal[j, k] += row[j] * weight * row[k]
     for k in range(SIZE):
         normal[k, k] += _PRIOR[k]
     return invert(normal, SIZE)

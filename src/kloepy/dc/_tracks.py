@@ -6,15 +6,20 @@ import awkward as ak
 import numpy as np
 
 from kloepy.dc._config import TrackConfig
-from kloepy.dc._hits import first_on_each_wire
+from kloepy.dc._hits import Rows, first_on_each_wire
 from kloepy.dc._search import refit, search
 from kloepy.dc._states import columns_of_tracks, tracks_from_columns
 from kloepy.dc._work import HIT, TRACK, Status, make_work
 from kloepy.detector import chamber
 from kloepy.detector.conditions import Conditions
+from kloepy.events import COLLECTIONS
 from kloepy.events._flat import Table, make_collection, numbers, offsets_of
 
 _ROOM = 5000  # tracks per call of the kernel
+_KEPT = ("layer", "wire", "t", "charge", "distance")
+_FITTED = {"track": -1, "side": 0, "relation": -1} | dict.fromkeys(
+    ["distance", "path", "residual"], np.nan
+)
 
 
 class Tracking(NamedTuple):
@@ -45,11 +50,13 @@ def find_tracks(
         conditions: Field, material and space-time relations.
     """
     table, work = Table(hits, "Hit"), make_work(config or TrackConfig(), conditions or Conditions())
-    size, records = len(table.counts), _records(table)
+    size = len(table.counts)
     skip, runs = (np.array(np.broadcast_to(numbers(each), size)) for each in (skip, run))
-    rows = np.flatnonzero(np.isfinite(records["t"]) & ~skip[table.event])
-    rows = first_on_each_wire(rows, table.event, records["wire"], records["t"])
-    used, offsets = records[rows], offsets_of(table.count(rows))
+    wire, t = _wires(table), table.stored("t")
+    rows, counts = first_on_each_wire(
+        table, np.isfinite(t) & np.repeat(~skip, table.counts), wire, t
+    )
+    used, offsets = _records(table, wire[rows], rows), offsets_of(counts)
 
     results, out = np.zeros((size, 2), np.int64), np.empty(_ROOM, TRACK)
     parts, done = [out[:0]], 0
@@ -57,10 +64,9 @@ def find_tracks(
         more = search(offsets[done:], runs[done:], used, work, out, results[done:])
         parts.append(out[: results[done : done + more, 0].sum()].copy())
         done += more
-    records[rows] = used
     tracks = make_collection("Track", results[:, 0], columns_of_tracks(np.concatenate(parts)))
     status = np.where(skip, Status.SKIPPED, results[:, 1]).astype(np.int32)
-    return Tracking(tracks, _with_fit(table, records), status)
+    return Tracking(tracks, _with_fit(table, used, rows), status)
 
 
 def refit_tracks(
@@ -77,7 +83,8 @@ def refit_tracks(
     A track whose fit fails keeps its values, and gets status 1. See ``find_tracks``.
     """
     table, old = Table(hits, "Hit"), Table(ak.with_field(tracks, mass, "mass"), "Track")
-    records, fitted = _records(table), tracks_from_columns(old)
+    rows = slice(None)
+    records, fitted = _records(table, _wires(table), rows), tracks_from_columns(old)
     for name in "side", "path", "residual", "relation":
         records[name] = table[name]
     records["owner"], owner = table["track"], table.follow("track", old)
@@ -89,22 +96,28 @@ def refit_tracks(
         order, runs, records, make_work(config or TrackConfig(), conditions or Conditions()), fitted
     )
     made = make_collection("Track", old.counts, columns_of_tracks(fitted))
-    return Tracking(made, _with_fit(table, records), None)
+    return Tracking(made, _with_fit(table, records, rows), None)
 
 
-def _records(table: Table) -> np.ndarray:
-    records = np.zeros(len(table), HIT)
-    records["wire"] = chamber.nominal().wire_index(table["layer"], table["wire"])
-    records["t"], records["owner"] = table["t"], -1
-    for name in "charge", "distance":
-        records[name] = table.get(name, np.nan)
+def _wires(table: Table) -> np.ndarray:
+    return chamber.nominal().wire_index(table.stored("layer"), table.stored("wire"))
+
+
+def _records(table: Table, wire: np.ndarray, rows: Rows) -> np.ndarray:
+    records = np.zeros(len(wire), HIT)
+    records["wire"], records["owner"] = wire, -1
+    for name in "t", "charge", "distance":
+        records[name] = table.stored(name)[rows] if name in table else np.nan
     return records
 
 
-def _with_fit(table: Table, records: np.ndarray) -> ak.Array:
-    on_track = records["owner"] >= 0
-    columns = {name: table[name] for name in ("layer", "wire", "t", "charge") if name in table}
-    columns |= {"track": records["owner"], "distance": records["distance"]}
-    for name, none in ("side", 0), ("relation", -1), ("path", np.nan), ("residual", np.nan):
-        columns[name] = np.where(on_track, records[name], none)
+def _with_fit(table: Table, records: np.ndarray, rows: Rows) -> ak.Array:
+    columns = {name: table.stored(name) for name in _KEPT if name in table}
+    on_track, declared = records["owner"] >= 0, COLLECTIONS["Hit"].columns
+    for name, none in _FITTED.items():
+        values = np.full(len(table), columns.get(name, none), declared[name].dtype)
+        values[rows] = np.where(
+            on_track, records["owner" if name == "track" else name], values[rows]
+        )
+        columns[name] = values
     return make_collection("Hit", table.counts, columns)

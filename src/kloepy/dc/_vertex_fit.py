@@ -18,13 +18,17 @@ from kloepy.dc._filter import (
     bending,
     clear,
     copy,
+    glide,
+    jacobian,
     load,
     path_to,
     shift,
     store,
+    transport_errors,
 )
 from kloepy.dc._linear import invert, multiply
 from kloepy.dc._matter import Body, Space, carry
+from kloepy.detector._walls import survey
 
 LEG = record(
     "path", "track end", par=8, cov=(SIZE, SIZE), weight=(2, 2), slopes=(2, 3), momentum=(3, 3)
@@ -33,6 +37,7 @@ LEG = record(
 FIT = record("chi2 rank", point=3, cov=(3, 3), gradient=3, move=3, delta=SIZE)
 
 _ITERATIONS, _SETTLED = 6, 0.03
+_NUDGE, _LONGEST_MOVE = 3.0, 10.0  # cm
 
 
 @helper
@@ -45,20 +50,21 @@ def fit_vertex(
     """
     stiffness = 1 / tether**2
     point, start = fit["point"], (fit["point"][0], fit["point"][1], fit["point"][2])
-    for _ in range(_ITERATIONS):
+    for turn in range(_ITERATIONS):
         clear(fit["cov"])
         chi2 = 0.0
         for i in range(3):
             fit["cov"][i, i], fit["gradient"][i] = stiffness, stiffness * (start[i] - point[i])
         for leg in legs:
-            _approach(space, run, tracks[leg["track"]], leg, point)
+            if not (turn and _nudge(space, leg, point)):
+                _approach(space, run, tracks[leg["track"]], leg, point)
             chi2 += _accumulate(leg, fit)
         if not invert(fit["cov"], 3):
             return False
         gain = multiply(fit["cov"], fit["gradient"], fit["move"], 3)
         size = math.sqrt(fit["move"][0] ** 2 + fit["move"][1] ** 2 + fit["move"][2] ** 2)
         for i in range(3):
-            point[i] += fit["move"][i] * min(1.0, 10 / size)
+            point[i] += fit["move"][i] * min(1.0, _LONGEST_MOVE / size)
         fit["chi2"] = max(chi2 - gain, 0.0)
         if size < _SETTLED or (gain < 0.01 and size < 1):
             break
@@ -78,6 +84,23 @@ def _approach(space: Space, run: int, track: Any, leg: Any, point: np.ndarray) -
     rest = path_to(par, bending(space.field, par), point[0], point[1])
     store(leg["par"], carry(space, body, par, leg["cov"], rest))
     leg["path"] += rest
+
+
+@helper
+def _nudge(space: Space, leg: Any, point: np.ndarray) -> bool:
+    """Move a leg to the point's plane without material, if that is near and before any wall."""
+    par = load(leg["par"])
+    bend = bending(space.field, par)
+    path = path_to(par, bend, point[0], point[1])
+    there = glide(par, bend, path)
+    side = survey(space.walls, par.x, par.y, par.z)[0]
+    reach = _NUDGE if side else 2 * _LONGEST_MOVE  # the beam pipe is empty
+    if not (abs(path) < reach and side == survey(space.walls, there.x, there.y, there.z)[0]):
+        return False
+    transport_errors(jacobian(par, bend, path, 1.0), leg["cov"])
+    store(leg["par"], there)
+    leg["path"] += path
+    return True
 
 
 @helper

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from kloepy._fast_math import norm
 from kloepy._jit import helper, kernel
 from kloepy.dc._filter import Par, bending, glide, load, path_to, secant, store
 from kloepy.dc._matter import Space
@@ -137,7 +138,7 @@ def _candidate(
     tether = _BEAM_TETHER if collinear and crossing == 2 else _TETHER
     if not fit_vertex(space, run, tracks, legs, fit, tether) or fit["chi2"] > cuts.max_chi2:
         return False
-    rho, gaps = math.hypot(fit["point"][0], fit["point"][1]), _gaps(tracks, cuts, legs, fit, 1.0)
+    rho, gaps = norm(fit["point"][0], fit["point"][1]), _gaps(tracks, cuts, legs, fit, 1.0)
     same_charge = first.k * second.k > 0
     natural = not same_charge if starts else same_charge and legs[0]["end"] != legs[1]["end"]
     if primary and rho < INNER_RADIUS and abs(fit["point"][2]) < 2 * _PRIMARY_Z:
@@ -153,7 +154,7 @@ def _impact(space: Space, par: Par) -> float:
     bend = bending(space.field, par)
     path = path_to(par, bend, 0.0, 0.0)
     nearest = glide(par, bend, path)
-    return math.hypot(nearest.x, nearest.y) if path < 0 and abs(nearest.z) < _PRIMARY_Z else np.inf
+    return norm(nearest.x, nearest.y) if path < 0 and abs(nearest.z) < _PRIMARY_Z else np.inf
 
 
 @helper
@@ -173,13 +174,13 @@ def _start_leg(space: Space, cuts: Cuts, par: Par, leg: Any, x: float, y: float)
 @helper
 def _gaps(tracks: np.ndarray, cuts: Cuts, legs: np.ndarray, fit: Any, slack: float) -> float:
     """Sum the paths in the gas that have no hits; infinite if one is too long."""
-    rho, total = math.hypot(fit["point"][0], fit["point"][1]), 0.0
+    rho, total = norm(fit["point"][0], fit["point"][1]), 0.0
     for leg in legs:
         track = tracks[leg["track"]]
         par = _end(track, leg)
         beyond = (leg["path"] if leg["end"] else -leg["path"]) * secant(par)
         overlap = min(slack * cuts.max_overlap, track["length"] * secant(par) / 2)
-        if math.hypot(par.x, par.y) < INNER_RADIUS + 15 and beyond > 0:  # no hits are due inside
+        if norm(par.x, par.y) < INNER_RADIUS + 15 and beyond > 0:  # no hits are due inside
             beyond = min(beyond, max(rho - INNER_RADIUS, 0.0) * 2 + beyond / 4)
         if not (-overlap < beyond < slack * cuts.max_gap and rho < slack * OUTER_RADIUS):
             return np.inf
@@ -196,7 +197,7 @@ def _crossing(space: Space, first: Par, second: Par, which: int) -> tuple[float,
     )
     x1, y1 = first.x - r1 * first.sin, first.y + r1 * first.cos
     dx, dy = second.x - r2 * second.sin - x1, second.y + r2 * second.cos - y1
-    apart = math.hypot(dx, dy)
+    apart = norm(dx, dy)
     along = (apart**2 + r1**2 - r2**2) / (2 * apart)
     if abs(along) < abs(r1):
         across = math.sqrt(r1**2 - along**2) * (1 - 2 * which)

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kloepy._jit import helper
+from kloepy._jit import inlined
 from kloepy._records import record
 from kloepy.constants import ELECTRON, KAON, PION, mass
 from kloepy.dc._config import TrackConfig
@@ -37,7 +37,11 @@ class _Statuses(NamedTuple):
 
 Status = _Statuses()
 
-HIT = record("t charge distance side path residual", "wire owner stamp relation")
+HIT = np.dtype(
+    [(name, "f4") for name in ["t", "charge", "distance", "side", "path", "residual"]]
+    + [(name, "i4") for name in ["wire", "owner", "relation", "tried"]]
+    + [("stamp", "i8")]
+)
 MEMBER = record("side path distance residual chi2", "hit relation")
 """A hit as a part of one track; ``path`` runs from the track's first hit."""
 TRACK = record(
@@ -52,10 +56,11 @@ MAX_TRACKS = 60
 SPARE, TRIAL = MAX_TRACKS, MAX_TRACKS + 1  # rows of the tracks for scratch
 SEED_HITS = 10
 _STATE = record(
-    "start", "run n_hits n_tracks n_members seeds stamp",
+    "start", "run n_hits n_tracks n_members seeds stamp round",
     cov=(SIZE, SIZE), trial=(SIZE, SIZE), best=(SIZE, SIZE), normal=(SIZE, SIZE),
     vector=SIZE, delta=SIZE,
     rows=(SEED_HITS, SIZE), form=(SEED_HITS, SEED_HITS), seed=(8, SEED_HITS),
+    choices=1 << SEED_HITS, changes=1 << SEED_HITS - 1, per_hit=2 * N_WIRES,
 )  # fmt: skip
 
 
@@ -112,7 +117,7 @@ class Drift(NamedTuple):
     relation: int
 
 
-@helper
+@inlined
 def read_drift(wires: Wires, hit: Any, par: Par, near: Approach, side: float) -> Drift:
     layer = wires.wires[hit["wire"]]["layer"]
     relation = fine_relation(wires, hit["wire"], near, side)

@@ -1,12 +1,6 @@
 """The detector: geometry, field, material, helix propagation and run conditions."""
 
-from importlib import import_module
-from typing import Any
+from kloepy._lazy import lazy_names
 
 __all__ = ["calorimeter", "chamber", "conditions", "drift", "field", "helix", "material"]
-
-
-def __getattr__(name: str) -> Any:
-    if name in __all__:
-        return import_module(f"{__name__}.{name}")
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__, __dir__ = lazy_names(__name__, {}, __all__)

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kloepy._jit import helper
+from kloepy._fast_math import angle_of
+from kloepy._jit import helper, inlined
 from kloepy._records import record
 from kloepy.detector import chamber, drift
 from kloepy.detector.chamber import _FLARE, _SMALL_LAYERS, N_LAYERS, N_WIRES, _plate_z
@@ -66,7 +67,7 @@ def make_wires(constants: ChamberConstants) -> Wires:
     )
 
 
-@helper
+@inlined
 def wire_point(chamber: Wires, wire: int, z: float) -> tuple[float, float]:
     own: Any = chamber.wires[wire]
     layer = chamber.layers[own["layer"]]
@@ -77,7 +78,7 @@ def wire_point(chamber: Wires, wire: int, z: float) -> tuple[float, float]:
     )
 
 
-@helper
+@inlined
 def approach(chamber: Wires, wire: int, state: _State) -> Approach:
     """Find where the tangent to a track comes nearest to a wire."""
     own = chamber.wires[wire]
@@ -93,9 +94,9 @@ def approach(chamber: Wires, wire: int, state: _State) -> Approach:
     dp, dv = dx * state.px + dy * state.py, dx * vx + dy * vy
     scale = 1 / math.sqrt(norm2)
     return Approach(
-        (pv * dv - vv * dp) / norm2 * math.sqrt(p2),
+        (pv * dv - vv * dp) * scale * scale * math.sqrt(p2),
         (dx * nx + dy * ny) * scale,
-        state.z + (p2 * dv - pv * dp) / norm2,
+        state.z + (p2 * dv - pv * dp) * scale * scale,
         nx * scale,
         ny * scale,
         nz * scale,
@@ -107,20 +108,20 @@ def layer_at(radius: float, z: float, half_length: float) -> int:
     """Return the layer that holds a point; out of range if none does."""
     depth = radius - _FLARE * (z / half_length) ** 2 - 28.5
     small = 2.0 * _SMALL_LAYERS
-    return math.floor(depth / 2 if depth < small else _SMALL_LAYERS + (depth - small) / 3)
+    return math.floor(depth / 2 if depth < small else _SMALL_LAYERS + (depth - small) * (1 / 3))
 
 
-@helper
+@inlined
 def nearest_wire(chamber: Wires, layer: int, x: float, y: float, z: float) -> int:
     own = chamber.layers[layer]
     across = own["stereo"] * z
-    azimuth = math.atan2(y * own["radius"] - x * across, x * own["radius"] + y * across)
-    return (
-        own["first_wire"] + math.floor(azimuth / math.tau * own["n_wires"] + 0.5) % own["n_wires"]
-    )
+    azimuth = angle_of(y * own["radius"] - x * across, x * own["radius"] + y * across)
+    turns = azimuth * (1 / math.tau) * own["n_wires"] + 0.5
+    turns = turns + own["n_wires"] if turns < 0 else turns
+    return own["first_wire"] + (min(int(turns), own["n_wires"] - 1) if turns > 0 else 0)
 
 
-@helper
+@inlined
 def cell_at(wires: Wires, state: _State) -> int:
     """Return the wire whose cell holds a point, or -1."""
     rho = math.sqrt(state.x**2 + state.y**2)
@@ -143,14 +144,14 @@ def ionisation(momentum: float, mass: float) -> float:
     return stopping_power(CHAMBER_GAS, momentum, mass) / _MINIMUM_IONISING
 
 
-@helper
+@inlined
 def fine_relation(chamber: Wires, wire: int, near: Approach, side: float) -> int:
     """Choose among the 232 relations, for a track on the ``side`` (±1) of the normal."""
     own = chamber.wires[wire]
     layer = chamber.layers[own["layer"]]
     x, y = wire_point(chamber, wire, near.z)
-    angle = math.atan2(side * (near.nx * y - near.ny * x), -side * (near.nx * x + near.ny * y))
-    step = math.floor(angle / math.tau * _ANGLE_BINS) % _ANGLE_BINS
+    angle = angle_of(side * (near.nx * y - near.ny * x), -side * (near.nx * x + near.ny * y))
+    step = math.floor(angle * (_ANGLE_BINS / math.tau)) % _ANGLE_BINS
     first = N_RELATIONS // 2 * (own["layer"] >= _SMALL_LAYERS)
     if not _FIRST_DEFORMED <= step < _FIRST_DEFORMED + _DEFORMED:
         return first + (step if step < _FIRST_DEFORMED else step - _DEFORMED)
@@ -175,7 +176,7 @@ def time_of(chamber: Wires, relation: int, distance: float) -> float:
     return table[relation, 3] + x * later - last
 
 
-@helper
+@inlined
 def distance_of(chamber: Wires, relation: int, time: float) -> float:
     """Invert a relation; beyond its ends it continues straight, so it can be negative."""
     table = chamber.relations

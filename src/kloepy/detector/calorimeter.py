@@ -57,7 +57,7 @@ class Calorimeter(NamedTuple):
     def cell_index(self, address: ArrayLike) -> np.ndarray:
         """Return the position of each address in the per-cell arrays."""
         address = np.asarray(address, np.int64)
-        index = np.searchsorted(self.address, address).clip(max=N_CELLS - 1)
+        index = _lookup(self.address.tobytes()).take(address, mode="clip")
         unknown = address[self.address[index] != address]
         if unknown.size:
             raise UsageError(
@@ -198,3 +198,11 @@ def _positions(calorimeter: Calorimeter, cells: np.ndarray, s: np.ndarray) -> np
     for i in range(len(cells)):
         points[i, 0], points[i, 1], points[i, 2] = _point_on_fibre(calorimeter, cells[i], s[i])
     return points
+
+
+@cache
+def _lookup(addresses: bytes) -> np.ndarray:
+    known = np.frombuffer(addresses, np.int64)
+    table = np.zeros(known.max() + 1, np.int64)
+    table[known] = np.arange(len(known))
+    return table

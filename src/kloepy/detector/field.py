@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kloepy._jit import helper
+from kloepy._jit import helper, inlined
 from kloepy._settings import PAPER, Settings, setting
 from kloepy.errors import UsageError
 
@@ -49,7 +49,7 @@ class Field(Settings):
         return _Grid(bz, br, self.r_step, self.z_step)
 
 
-@helper
+@inlined
 def _field_at(grid: _Grid, x: float, y: float, z: float) -> tuple[float, float, float]:
     rows, columns = grid.bz.shape
     if rows == 1:

@@ -10,7 +10,7 @@ from kloepy.detector.calorimeter import N_PLANES, Calorimeter
 from kloepy.detector.conditions import CalorimeterConstants
 from kloepy.emc._cells import READINGS
 from kloepy.emc._config import ClusterConfig
-from kloepy.emc._grouping import Cuts, group_cells
+from kloepy.emc._grouping import Cuts, group_cells, sort_cells
 from kloepy.emc._incomplete import Recovery, recover
 from kloepy.events._flat import Table, check_aligned, make_collection, numbers, offsets_of
 
@@ -105,10 +105,10 @@ def sum_clusters(
 
 def _usable_in_order(table: Table) -> tuple[np.ndarray, np.ndarray]:
     """Sort by address, so that even the rounding of sums ignores the order of the input."""
-    values = table.stack("energy t x y z")
-    rows = np.flatnonzero(np.isfinite(values).all(axis=1) & (values[:, 0] > 0))
-    rows = rows[np.argsort((table.event[rows] << 32) + table["address"][rows], kind="stable")]
-    return rows, values[rows]
+    values = np.stack(
+        [table.stored(name) for name in ["energy", "t", "x", "y", "z"]], dtype=np.float64
+    )
+    return sort_cells(table.offsets, table["address"], values)
 
 
 def _by_plane(owner: np.ndarray, address: np.ndarray, energy: np.ndarray, size: int) -> np.ndarray:

@@ -27,7 +27,7 @@ class StartTimeConfig(Settings):
     """Which clusters may be taken for a prompt photon."""
 
     min_energy: float = setting(50.0, "MeV", "energy", PAPER)
-    min_radius: float = setting(60.0, "cm", "distance from the beam line", PAPER)
+    min_radius: float = setting(60.0, "cm", "distance from the beam line", PAPER, within=(0, 1e4))
 
     def accepts(self, clusters: Any) -> np.ndarray:
         """Tell which clusters pass; ``clusters["energy"]`` and so on are in MeV and cm."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kloepy._fast_math import norm
 from kloepy._jit import helper, jitable, kernel
 from kloepy._union_find import join, number_groups
 from kloepy.detector.calorimeter import BARREL, Calorimeter, _along_fibre, split_address
@@ -21,6 +22,30 @@ class Cuts(NamedTuple):
 
 
 @kernel
+def sort_cells(
+    offsets: np.ndarray, address: np.ndarray, columns: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows with finite values and positive energy, by event and address, and those."""
+    rows, filled = np.empty(len(address), np.int64), 0
+    for event in range(len(offsets) - 1):
+        first = filled
+        for row in range(offsets[event], offsets[event + 1]):
+            usable = columns[ENERGY, row] > 0
+            for k in range(len(columns)):
+                usable &= math.isfinite(columns[k, row])
+            if usable:
+                at, filled = filled, filled + 1
+                while at > first and address[rows[at - 1]] > address[row]:
+                    rows[at], at = rows[at - 1], at - 1
+                rows[at] = row
+    values = np.empty((filled, len(columns)))
+    for i in range(filled):
+        for k in range(len(columns)):
+            values[i, k] = columns[k, rows[i]]
+    return rows[:filled], values
+
+
+@kernel
 def group_cells(
     offsets: np.ndarray,
     cell: np.ndarray,
@@ -31,12 +56,11 @@ def group_cells(
 ) -> np.ndarray:
     """Number each cell's cluster within its event, by time. Cells come sorted by address."""
     rows = _with_side_times(cell, values, geometry, light_speed)
-    address = geometry.address[cell]
     labels = np.empty(len(cell), np.int64)
     for event in range(len(offsets) - 1):
         start, stop = offsets[event], offsets[event + 1]
         own, label = rows[start:stop], labels[start:stop]
-        count = _touching(address[start:stop], label)
+        count = _touching(geometry, cell[start:stop], label)
         count = _split(own, label, count, cuts.split_spread)
         count = _merge(_centroids(own, label, count), label, cuts)
         _number_by_time(_centroids(own, label, count), label)
@@ -58,13 +82,13 @@ def _with_side_times(
 
 
 @helper
-def _touching(address: np.ndarray, label: np.ndarray) -> int:
+def _touching(geometry: Calorimeter, cell: np.ndarray, label: np.ndarray) -> int:
     """Make pre-clusters of the cells of one module that share a side or a corner."""
     for i in range(len(label)):
         label[i] = i
-        part, module, column, plane = split_address(address[i])
+        part, module, column, plane = split_address(geometry.address[cell[i]])
         for j in range(i - 1, -1, -1):
-            other = split_address(address[j])
+            other = split_address(geometry.address[cell[j]])
             if other[0] != part or other[1] != module or other[2] < column - 1:
                 break
             if abs(other[3] - plane) <= 1:
@@ -138,13 +162,17 @@ def _are_close(groups: np.ndarray, a: int, b: int, cuts: Cuts) -> bool:
     if not abs(groups[a, T] - groups[b, T]) < cuts.merge_time:
         return False
     along, across = (Z, Y) if min(groups[a, _IN_BARREL], groups[b, _IN_BARREL]) > 0.5 else (Y, Z)
-    apart = math.hypot(groups[a, X] - groups[b, X], groups[a, across] - groups[b, across])
+    apart = norm(groups[a, X] - groups[b, X], groups[a, across] - groups[b, across])
     return abs(groups[a, along] - groups[b, along]) < cuts.merge_along and apart < cuts.merge_across
 
 
 @helper
 def _number_by_time(groups: np.ndarray, label: np.ndarray) -> None:
+    own, earlier = -1, 0
     for i in range(len(label)):
+        if label[i] == own:  # as the cell before
+            label[i] = earlier
+            continue
         own, earlier = label[i], 0
         for other in range(len(groups)):
             tied = other < own and not groups[other, T] > groups[own, T]

@@ -1,10 +1,12 @@
 """The first estimate of the event-start time."""
 
+import math
 from typing import Any
 
 import awkward as ak
 import numpy as np
 
+from kloepy._jit import kernel
 from kloepy.constants import C
 from kloepy.emc._config import StartTimeConfig
 from kloepy.events._flat import Table, numbers
@@ -29,12 +31,40 @@ def event_start_time(
         np.broadcast_to(numbers(value), len(table.counts)).astype(np.float64)
         for value in (timing.delay, timing.period, t0)
     )
-    radius = np.hypot(table["x"], table["y"])
-    with np.errstate(invalid="ignore", divide="ignore"):
-        lag = table["t"] - np.hypot(radius, table["z"]) / C
-        usable = np.isfinite(lag)
-        first = table.first_by(np.where(usable & config.accepts(table), table["t"], np.inf))
-        first = np.where(first < 0, table.first_by(np.where(usable, table["t"], np.inf)), first)
-        start = t0 + np.append(lag, np.nan)[first]
+    energy, t, x, y, z = map(table.narrow, ("energy", "t", "x", "y", "z"))
+    start = t0 + _lags(table.offsets, energy, t, x, y, z, config.min_energy, config.min_radius)
+    with np.errstate(all="ignore"):
         start = delay - np.rint((delay - start) / period) * period
-    return np.where(np.isfinite(start), start, np.where(t0 == 0, delay, t0)).astype(np.float32)
+        start = np.where(np.isfinite(start), start, np.where(t0 == 0, delay, t0))
+        return start.astype(np.float32)
+
+
+@kernel
+def _lags(
+    offsets: np.ndarray,
+    energy: np.ndarray,
+    t: np.ndarray,
+    x: np.ndarray,
+    y: np.ndarray,
+    z: np.ndarray,
+    min_energy: float,
+    min_radius: float,
+) -> np.ndarray:
+    """Return t - r/c of each event's first cluster."""
+    lags = np.empty(len(offsets) - 1)
+    for event in range(len(lags)):
+        first, any_first, earliest, any_earliest = -1, -1, np.inf, np.inf
+        for i in range(offsets[event], offsets[event + 1]):
+            if t[i] < earliest:  # rarely, once a cluster has passed
+                radius2 = np.float64(x[i]) ** 2 + np.float64(y[i]) ** 2
+                if not math.isfinite(radius2 + z[i] + t[i]):
+                    continue
+                if t[i] < any_earliest:
+                    any_first, any_earliest = i, t[i]
+                if energy[i] > min_energy and radius2 > min_radius**2:
+                    first, earliest = i, t[i]
+        i, lags[event] = first if first >= 0 else any_first, np.nan
+        if i >= 0:
+            path2 = np.float64(x[i]) ** 2 + np.float64(y[i]) ** 2 + np.float64(z[i]) ** 2
+            lags[event] = t[i] - math.sqrt(path2) / C
+    return lags

@@ -57,28 +57,47 @@ def update(
                 if index is None:
                     message = f"{link} is dropped, since it pointed into the old {name}."
                     warnings.warn(message, DataWarning, stacklevel=2)
-    result = make_events(fields, provenance=provenance(events))
+    result = make_events(fields, provenance=_provenance(events))
     metadata = events.layout.purelist_parameter("metadata")
     return result if metadata is None else ak.with_parameter(result, "metadata", metadata)
 
 
 def has(events: ak.Array, name: str) -> bool:
     """Tell whether events hold ``"Cluster"`` or ``"Cluster.energy"``; ``"a|b"`` means either."""
-    return is_among(name, columns_of(events))
+    record = _record_of(events)
+    for owner, _, column in (option.partition(".") for option in name.split("|")):
+        if owner in record.fields:
+            content = record.contents[record.field_to_index(owner)]
+            if not column or column in content.fields:
+                return True
+    return False
 
 
 def provenance(events: ak.Array) -> dict[str, Any]:
     """Return where events came from: inputs, stages, configuration, conditions and seed."""
+    return copy.deepcopy(_provenance(events))
+
+
+def _provenance(events: ak.Array) -> dict[str, Any]:
     metadata = events.layout.purelist_parameter("metadata") or {}  # coffea sets attrs itself
-    return copy.deepcopy(dict(events.attrs.get(PROVENANCE) or metadata.get(PROVENANCE, {})))
+    return dict(events.attrs.get(PROVENANCE) or metadata.get(PROVENANCE, {}))
 
 
 def with_provenance(events: ak.Array, **entries: Any) -> ak.Array:
-    return ak.Array(events.layout, attrs={PROVENANCE: {**provenance(events), **entries}})
+    return ak.Array(events.layout, attrs={PROVENANCE: {**_provenance(events), **entries}})
 
 
 def columns_of(events: ak.Array) -> list[str]:
     """List ``"run"``, ``"Cluster.energy"`` and so on, from the form alone."""
+    record = _record_of(events)
+    return [
+        f"{name}.{column}" if column else name
+        for name, content in zip(record.fields, record.contents, strict=True)
+        for column in content.fields or [""]
+    ]
+
+
+def _record_of(events: ak.Array) -> ak.contents.RecordArray:
     if not isinstance(events, ak.Array) or events.ndim != 1 or not events.fields:
         raise UsageError(
             "Expected an array of events, as kloepy.read returns. For one event, use events[i:i+1]."
@@ -86,11 +105,7 @@ def columns_of(events: ak.Array) -> list[str]:
     record = events.layout
     while not record.is_record:
         record = record.content
-    return [
-        f"{name}.{column}" if column else name
-        for name, content in zip(record.fields, record.contents, strict=True)
-        for column in content.fields or [""]
-    ]
+    return record
 
 
 def is_among(name: str, columns: Iterable[str]) -> bool:

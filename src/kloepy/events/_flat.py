@@ -44,6 +44,18 @@ class Table:
             )
         return numbers(self._rows[column])[: len(self)]
 
+    def stored(self, column: str) -> np.ndarray:
+        """Return a column in its own type if it is plain numbers, which saves a copy."""
+        values = self._rows[column] if column in self else None
+        if isinstance(values, ak.contents.NumpyArray):
+            return np.asarray(values.data)[: len(self)]
+        return self[column]
+
+    def narrow(self, column: str) -> np.ndarray:
+        """Return a column as float32, as files hold it, for a kernel whose work is light."""
+        with np.errstate(over="ignore"):
+            return np.require(self.stored(column), np.float32, ["C", "W"])
+
     def get(self, column: str, default: float) -> np.ndarray:
         """Return a column, or else ``default`` for every row."""
         return self[column] if column in self else np.full(len(self), default)

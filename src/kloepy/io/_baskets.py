@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 import deflate
 import numpy as np
 import uproot
+import zstandard
 from uproot.source.chunk import Chunk, Source
 from uproot.source.cursor import Cursor
 
 _KEY = struct.Struct(">ihiIh")  # bytes on disk, version, bytes unpacked, date, length of the key
 _TAIL = struct.Struct(">iix")  # entries, end of the values; the key ends with these
 _BLOCK_HEADER = 9
+_FAST: dict[bytes, Any] = {b"ZL": deflate.zlib_decompress, b"ZS": zstandard.decompress}
 
 
 class LocalSource(Source):
@@ -64,8 +66,9 @@ class _Basket(NamedTuple):
 class Baskets:
     """A branch with one number, or one list of numbers, per entry."""
 
-    def __init__(self, branch: Any, dtype: np.dtype, is_list: bool) -> None:
+    def __init__(self, branch: Any, dtype: np.dtype, is_list: bool, header: int) -> None:
         self._source, self._dtype, self._is_list = branch.file.source, dtype, is_list
+        self._header = header  # bytes before each std::vector
         count = int(branch.member("fWriteBasket"))
         self._edges = np.asarray(branch.member("fBasketEntry")[: count + 1], np.int64)
         self._seeks = branch.member("fBasketSeek")[:count].tolist()
@@ -76,11 +79,15 @@ class Baskets:
     def of(cls, branch: Any) -> "Baskets | None":
         """Return None for a branch that is better left to uproot."""
         kind = branch.interpretation
-        is_list = type(kind) is uproot.AsJagged and not kind.header_bytes
+        is_list = type(kind) is uproot.AsJagged
         content = kind.content if is_list else kind
         plain = type(content) is uproot.AsDtype and content.from_dtype.kind in "biuf"
         local = isinstance(branch.file.source, LocalSource)
-        return cls(branch, content.from_dtype, is_list) if plain and local else None
+        return (
+            cls(branch, content.from_dtype, is_list, getattr(kind, "header_bytes", 0))
+            if plain and local
+            else None
+        )
 
     def read(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray | None] | None:
         """Return values and the lists' offsets; None if the range is not in ordinary baskets."""
@@ -128,23 +135,36 @@ class Baskets:
         if (stored, count) != (len(record), entries) or not 0 <= border <= size:
             raise ValueError("a basket's key disagrees with its branch")
         data = self._unpacked(memoryview(record)[key_length:], size)
-        values = np.frombuffer(data, self._dtype, border // self._dtype.itemsize)
-        starts = (
-            np.frombuffer(data, ">i4", count, border + 4)
-            if self._is_list and border < size
-            else None
-        )
+        values, starts = np.frombuffer(data, np.uint8, border), None
+        if self._is_list and border < size:
+            starts = np.frombuffer(data, ">i4", count, border + 4)
+            if self._header:
+                values, starts = _without_headers(values, starts - key_length, self._header)
+                key_length = 0
+        values = values.view(self._dtype) if starts is not None or not self._header else values
         self._last = basket = _Basket(number, values, starts, key_length)
         return basket
 
     def _unpacked(self, packed: memoryview, size: int) -> Any:
         if len(packed) == size:
             return packed
-        if packed[:2] == b"ZL" and int.from_bytes(packed[6:_BLOCK_HEADER], "little") == size:
-            data = deflate.zlib_decompress(packed[_BLOCK_HEADER:], size)
+        is_whole = int.from_bytes(packed[6:_BLOCK_HEADER], "little") == size
+        if is_whole and (unpack := _FAST.get(bytes(packed[:2]))):
+            data = unpack(packed[_BLOCK_HEADER:], size)
         else:
             chunk = Chunk.wrap(self._source, np.frombuffer(packed, np.uint8))
             data = uproot.compression.decompress(chunk, Cursor(0), {}, len(packed), size).raw_data
         if len(data) != size:
             raise ValueError(f"a basket holds {len(data)} bytes, but {size} were announced")
         return data
+
+
+def _without_headers(
+    data: np.ndarray, starts: np.ndarray, size: int
+) -> tuple[np.ndarray, np.ndarray]:
+    unit = 1 if size % 2 or len(data) % 2 or np.any(starts & 1) else 2  # wider is faster
+    words, first = data.view(f"u{unit}"), starts // unit
+    kept = np.ones(len(words), np.bool_)
+    for offset in range(size // unit):
+        kept[first + offset] = False
+    return words[kept].view(np.uint8), starts - size * np.arange(len(starts))

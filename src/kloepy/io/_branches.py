@@ -5,15 +5,28 @@ from typing import Any, NamedTuple
 
 import awkward as ak
 import numpy as np
+import uproot
 from awkward.contents import Content
 
 from kloepy.errors import UsageError
 from kloepy.events._build import columns_of
 
+TEXT = "string"
+
+
+class Branch(NamedTuple):
+    values: np.ndarray
+    offsets: np.ndarray | None = None
+    counter: str | None = None
+    """Lists have one. Text has offsets without it, and its values are bytes as ROOT stores them."""
+
+    def type(self) -> list[Any]:
+        is_text = self.offsets is not None and not self.counter
+        return [TEXT if is_text else self.values.dtype.name, [*self.values.shape[1:]], self.counter]
+
 
 class Branches(NamedTuple):
-    data: dict[str, Any]
-    """As uproot takes it: a list of records becomes a counter and a branch per field."""
+    data: dict[str, Branch]
     description: dict[str, dict[str, Any]]
     """For each column, its branches and counter, and the shape of a fixed-size array in a list."""
 
@@ -29,38 +42,45 @@ def to_branches(events: ak.Array) -> Branches:
         for column in values.fields or [""]:
             _add_single(result, _join(name, column), values[column] if column else values)
     _check_unique(result)
-    taken = {branch for entry in result.description.values() for branch in entry["branches"]}
     for entry in result.description.values():
-        while entry.get("counter") in taken:  # a user may carry a list and its own counter
+        while entry.get("counter") in result.data:  # a user may carry a list and its own counter
             entry["counter"] += "_"
+        for branch in entry["branches"]:
+            result.data[branch] = result.data[branch]._replace(counter=entry.get("counter"))
     return result
 
 
 def _add_single(result: Branches, name: str, values: Content) -> None:
     branch, text = name.replace(".", "_"), _is_text(values)
     result.description[name] = {"branches": [branch], **({"text": True} if text else {})}
-    result.data[branch] = ak.to_packed(values) if text else _numbers(name, values)
+    result.data[branch] = _strings(values) if text else Branch(_numbers(name, values))
 
 
 def _add_lists(result: Branches, name: str, values: Content) -> None:
     values = values.to_ListOffsetArray64(start_at_zero=True)
-    rows, parts = values.content[: values.offsets[-1]], {}
+    offsets = np.asarray(values.offsets.data)
+    rows = values.content[: offsets[-1]]
     for column in rows.fields or [""]:
         table = _numbers(_join(name, column), rows[column] if column else rows)
         # RDataFrame cannot read a list of fixed-size arrays, so each element gets a branch.
         own = {
-            "_".join(filter(None, [column, *map(str, index)])): table[:, *index]
+            "_".join(filter(None, [name, column, *map(str, index)])): Branch(
+                table[:, *index], offsets
+            )
             for index in np.ndindex(table.shape[1:])
         }
-        parts.update(own)
+        result.data.update(own)
         result.description[_join(name, column)] = {
-            "branches": [f"{name}_{key}" if key else name for key in own],
+            "branches": list(own),
             "counter": f"n{name}",
             **({"shape": list(table.shape[1:])} if table.ndim > 1 else {}),
         }
-    flat = [ak.contents.NumpyArray(np.ascontiguousarray(part)) for part in parts.values()]
-    content = flat[0] if "" in parts else ak.contents.RecordArray(flat, list(parts))
-    result.data[name] = ak.Array(ak.contents.ListOffsetArray(values.offsets, content))
+
+
+def _strings(values: Content) -> Branch:
+    stored = [uproot.serialization.string(text) for text in ak.to_list(values)]
+    offsets = np.cumsum([0, *map(len, stored)])
+    return Branch(np.frombuffer(b"".join(stored), np.uint8), offsets)
 
 
 def _join(name: str, column: str) -> str:

@@ -34,7 +34,8 @@ def _decompress(
 
 
 uproot.compression.decompress = _decompress
-uproot.ZLIB.library = "deflate"  # 1.6 times faster than the standard library
+# Much faster than the standard library. uproot.ZLIB.library is read only for writing.
+uproot.compression._decompress_ZLIB.library = "deflate"
 # ROOT 3 stored the count as a float.
 uproot.TTree.num_entries = property(
     lambda tree: int(tree.member("fEntries")), doc=uproot.TTree.num_entries.__doc__
@@ -43,7 +44,7 @@ uproot.TTree.num_entries = property(
 uproot.model.classname_regularize = functools.cache(uproot.model.classname_regularize)
 
 _TREE_WRITER = uproot.writing._cascadetree.Tree
-_uproot_build: Any = getattr(_TREE_WRITER, "_build_out", None)
+_uproot_build = _TREE_WRITER._build_out
 _headers: dict[str, Any] = {}
 
 
@@ -74,8 +75,7 @@ def _described(branch: dict[str, Any]) -> list[Any]:
     return [*plain, (branch.get("counter") or {}).get("fName")]
 
 
-if _uproot_build and uproot.__version__.startswith("5.7."):  # it relies on private names
-    _TREE_WRITER._build_out = _build_out
+_TREE_WRITER._build_out = _build_out
 
 _coffea_originals: dict[str, Any] = {}
 

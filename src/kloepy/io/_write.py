@@ -9,18 +9,14 @@ from pathlib import Path
 from typing import Any
 
 import awkward as ak
-import numpy as np
 import uproot
 
 from kloepy._version import __version__
 from kloepy.errors import FileError, KloepyError, UsageError
-from kloepy.events import provenance
-from kloepy.io._branches import Branches, to_branches
-from kloepy.io._native import FORMAT_VERSION, METADATA, TREE
-from kloepy.io._patches import TITLE
+from kloepy.io._append import append, make_tree
+from kloepy.io._encode import COMPRESSION, Batch, encode
+from kloepy.io._native import FORMAT_VERSION, METADATA
 from kloepy.io._tree import is_url
-
-_BASKET = 20_000  # entries; a reader of one chunk decompresses whole baskets
 
 
 def write(path: str | os.PathLike[str], events: ak.Array | Iterable[ak.Array]) -> Path:
@@ -33,16 +29,20 @@ def write(path: str | os.PathLike[str], events: ak.Array | Iterable[ak.Array]) -
         raise FileError(f"{path}: kloepy writes local files. Write one, then copy it there.")
     target = Path(path).expanduser()
     chunks = [events] if isinstance(events, ak.Array | ak.Record) else events
+    write_batches(target, (batch for chunk in chunks for batch in encode(chunk)))
+    return target
+
+
+def write_batches(target: Path, batches: Iterable[Batch]) -> None:
     with (
         replacing(target) as temporary,
         temporary.open("w+b") as stream,
-        uproot.recreate(stream, compression=uproot.ZSTD(3)) as file,
+        uproot.recreate(stream, compression=uproot.ZSTD(COMPRESSION.level)) as file,
     ):
         writer = _TreeWriter(file, target)
-        for chunk in chunks:
-            writer.extend(chunk)
+        for batch in batches:
+            writer.extend(batch)
         writer.finish()
-    return target
 
 
 @contextmanager
@@ -79,17 +79,17 @@ class _TreeWriter:
         self._types: dict[str, Any] = {}
         self._metadata: dict[str, Any] = {"format_version": FORMAT_VERSION}
 
-    def extend(self, events: ak.Array) -> None:
-        branches = to_branches(events)
-        self._record(provenance(events))
-        types = {name: _type_of(values) for name, values in branches.data.items()}
+    def extend(self, batch: Batch) -> None:
+        self._record(batch.provenance)
+        types = batch.types
         if self._tree is None:
-            self._start(branches, types)
-        elif types != self._types:  # uproot would cast silently
+            self._types, self._metadata["columns"] = types, batch.columns
+            self._tree = make_tree(self._file, types)
+        elif types != self._types:
             name = next(n for n in types | self._types if types.get(n) != self._types.get(n))
             raise UsageError(f"{self._target}: {name} differs between chunks. Write them apart.")
-        for start in range(0, len(events), _BASKET):
-            self._tree.extend({k: v[start : start + _BASKET] for k, v in branches.data.items()})
+        if batch.entries:
+            append(self._tree, batch)
 
     def finish(self) -> None:
         if self._tree is None:
@@ -97,12 +97,6 @@ class _TreeWriter:
                 f"{self._target}: there is no chunk to take the columns from. Write an empty array."
             )
         self._file[METADATA] = json.dumps(self._metadata)
-
-    def _start(self, branches: Branches, types: dict[str, Any]) -> None:
-        self._types = types
-        self._metadata["columns"] = branches.description
-        counters = {n.partition(".")[0]: e.get("counter") for n, e in branches.description.items()}
-        self._tree = self._file.mktree(TREE, types, TITLE, counter_name=counters.get)
 
     def _record(self, new: dict[str, Any]) -> None:
         for path in [*new.get("inputs", ()), *new.get("origins", ())]:
@@ -122,9 +116,3 @@ def same_file(first: str | Path, second: str | Path) -> bool:
         return Path(str(first).removeprefix("file://")).samefile(second)
     except OSError:
         return False
-
-
-def _type_of(values: Any) -> Any:
-    if isinstance(values, np.ndarray):
-        return np.dtype((values.dtype, values.shape[1:]))
-    return "string" if values.ndim == 1 else values.type.content

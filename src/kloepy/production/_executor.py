@@ -1,5 +1,6 @@
 """Run chunks through coffea's executors, so that a bad one is reported and ends no job."""
 
+import gc
 import os
 import threading
 import time
@@ -16,6 +17,7 @@ from coffea.processor import DaskExecutor, Runner, accumulate
 from coffea.processor.executor import ExecutorBase, WorkItem
 
 from kloepy._code import source_hash
+from kloepy._collector import collect_less
 from kloepy.errors import DataWarning, KloepyError, UsageError
 from kloepy.io._tree import open_options
 from kloepy.production import _checkpoint
@@ -44,7 +46,8 @@ class LocalExecutor(ExecutorBase):
             self._pools.pop().shutdown(kill_workers=True)
 
     def _results(self, items: list[WorkItem], function: Callable[..., Any]) -> Iterable[Any]:
-        if self.workers == 1 or (len(items) == 1 and not self._pools):
+        is_light = len(items) == 1 or "pieces" in items[0].usermeta  # than starting workers
+        if self.workers == 1 or (is_light and not self._pools):
             for item in items:
                 yield _attempt(function, item)
                 self.on_done(item)
@@ -160,6 +163,7 @@ def _end_with(parent: int) -> None:
             time.sleep(0.2)
         os._exit(1)
 
+    collect_less()
     threading.Thread(target=watch, daemon=True).start()
 
 
@@ -183,6 +187,7 @@ def _attempt(function: Callable[..., Any], item: WorkItem) -> dict[str, Any]:
                 warnings.simplefilter("ignore", DataWarning)  # the parent has reported these once
                 result = function(item)["out"]
             _checkpoint.save(item, result)
+            gc.collect(1)  # uproot's cycles would keep the chunk's arrays alive
     except Exception as error:
         return _failure(item, _explain(error))
     return {"out": {(item.usermeta["stem"], item.entrystart): {"value": result}}}

@@ -4,6 +4,7 @@ import hashlib
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ from kloepy.events._build import PROVENANCE, with_provenance
 from kloepy.io import write
 from kloepy.io._inputs import Input
 from kloepy.io._tree import is_url
-from kloepy.production import _checkpoint
+from kloepy.production import _checkpoint, _pieces
 from kloepy.production._dst import DST_STREAMS, make_dst
 from kloepy.production._quality import tally
 
@@ -36,13 +37,17 @@ def output_stem(item: Input) -> str:
     return f"{name}-{digest[:10]}"
 
 
-def write_selections(selections: Selections, path_of: Callable[[str], Path]) -> dict[str, int]:
+def write_selections(
+    selections: Selections,
+    path_of: Callable[[str], Path],
+    save: Callable[[Path, ak.Array], Any] = _pieces.save,
+) -> dict[str, int]:
     """Write each selection that has events, and count them."""
     written = {}
     for name, selected in selections:
         if len(selected):
             with timed("write"):
-                write(path_of(name), with_provenance(selected, selection=name))
+                save(path_of(name), with_provenance(selected, selection=name))
             written[name] = len(selected)
     return written
 
@@ -72,7 +77,8 @@ class _WritingProcessor(ProcessorABC):
             with timed("read"):
                 events = with_provenance(ak.materialize(events), **provenance(events))
             events = self._reconstruct(events)
-            written = write_selections(self._outputs(events), lambda name: self._path(chunk, name))
+            save = _pieces.save if _is_job(chunk) else write
+            written = write_selections(self._outputs(events), partial(self._path, chunk), save)
         result = {**self._tally(events), "seconds": seconds}
         if _is_job(chunk):
             return {**result, "written": written}

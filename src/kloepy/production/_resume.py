@@ -11,8 +11,8 @@ from coffea.processor.executor import ExecutorBase, WorkItem
 from kloepy.io._inputs import Input
 from kloepy.production import _checkpoint
 from kloepy.production._executor import LocalExecutor, Results, run_tasks
-from kloepy.production._merge import merge, plan_merges
 from kloepy.production._output import OutputFolder
+from kloepy.production._pieces import merge, plan_files
 
 MERGE_SIZE = 100_000_000  # bytes
 
@@ -101,17 +101,11 @@ class Job:
         events: dict[Unit, dict[str, int]] = {unit: {} for unit in whole}
         merges: list[WorkItem] = []
         for unit, chunks in whole.items():
-            for selection, pieces in plan_merges(chunks, self.merge_size):
-                name, source = (
-                    f"{selection}/{unit.stem}-{pieces[0].start:010d}.root",
-                    pieces[0].path,
-                )
-                if len(pieces) > 1:
-                    source = places[unit] / f"{len(merges)}.merged"
-                    merges += unit.chunks(
-                        1, len(merges), len(merges) + 1, pieces=pieces, target=source
-                    )
-                sources[unit][name], events[unit][name] = source, sum(p.events for p in pieces)
+            for selection, pieces in plan_files(chunks, self.merge_size):
+                name, number = f"{selection}/{unit.stem}-{pieces[0].start:010d}.root", len(merges)
+                sources[unit][name] = target = places[unit] / f"{number}.merged"
+                events[unit][name] = sum(each.events for each in pieces)
+                merges += unit.chunks(1, number, number + 1, pieces=pieces, target=target)
         merged = run_tasks(merge, self.executor, merges)
         errors, timings = first_errors(merged), by_stem(merged)
         for unit, chunks in whole.items():

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from kloepy._fast_math import norm
 from kloepy._jit import helper
 from kloepy._records import record
 from kloepy.detector import calorimeter
@@ -104,7 +105,7 @@ def _endcap_cell(cells: Cells, x: float, y: float, z: float) -> int:
     first = (N_CELLS - _ENDCAP_CELLS) * (z > 0) + _ENDCAP_CELLS // 2 * turned
     first += cells.columns[slot] * N_PLANES
     bent = max(abs(y - geometry.centre[first, 1]) - geometry.straight[first, 1], 0.0)
-    depth = _BEND_Z - geometry.endcap_face - math.hypot(bent, max(_BEND_Z - abs(z), 0.0))
+    depth = _BEND_Z - geometry.endcap_face - norm(bent, max(_BEND_Z - abs(z), 0.0))
     if not 0 <= depth < _THICKNESS:
         return -1
     cell = first + min(int(depth / _PLANE_DEPTH), N_PLANES - 1)

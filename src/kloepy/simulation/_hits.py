@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from kloepy._fast_math import norm
 from kloepy._jit import helper
 from kloepy._records import record
 from kloepy.constants import C
@@ -72,9 +73,9 @@ def sense(
         abs(near.distance) + drift_error(wires, layer, near.distance) * normal(event.rng)
     )
     momentum = _momentum(there)
-    t = now["t"] + (path - step) * math.hypot(momentum, now["mass"]) / (momentum * C)
+    t = now["t"] + (path - step) * norm(momentum, now["mass"]) / (momentum * C)
     t += time_of(wires, relation, measured) + signal_delay(wires, layer, near.z)
-    charge = chamber.gain * cell_path(wires, layer, there.pz / math.hypot(there.px, there.py))
+    charge = chamber.gain * cell_path(wires, layer, there.pz / norm(there.px, there.py))
     charge *= ionisation(momentum, now["mass"]) * max(1 + 0.25 * landau_like(event.rng), 0.05)
     _record(event, chamber, out, wire, t, charge, now["index"])
     _note_first(event.particles[now["index"]], there)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from kloepy._fast_math import norm
 from kloepy._jit import helper, kernel
 from kloepy.constants import C
 from kloepy.detector._walls import gas_at, survey
@@ -195,7 +196,7 @@ def _fly(event: Event, world: World, now: Any, hits: np.ndarray, qcal: np.ndarra
         if _gap_to_calorimeter(now) < 0:
             if not is_at_rest(now) and interacts(event, world.cells, now, step):
                 return Fate.CALORIMETER
-            if not max(math.hypot(now["x"], now["y"]), abs(now["z"])) < _WORLD:
+            if not max(norm(now["x"], now["y"]), abs(now["z"])) < _WORLD:
                 break
     return Fate.ESCAPED
 

@@ -1,5 +1,6 @@
-"""Join the small pieces of neighbouring chunks."""
+"""What a chunk selects, kept as baskets until the pieces of neighbouring chunks become a file."""
 
+import json
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,12 +9,9 @@ import awkward as ak
 from coffea.processor.executor import WorkItem
 
 from kloepy._stopwatch import recording, timed
-from kloepy.events._build import with_provenance
-from kloepy.io import write
-from kloepy.io._source import Request, open_source
+from kloepy.io._encode import Basket, Batch, encode
+from kloepy.io._write import replacing, write_batches
 from kloepy.production._checkpoint import Finished, piece
-
-_BATCH = 2_000_000  # bytes of pieces that go into one basket
 
 
 class Piece(NamedTuple):
@@ -23,7 +21,16 @@ class Piece(NamedTuple):
     size: int
 
 
-def plan_merges(chunks: list[Finished], limit: int) -> Iterator[tuple[str, list[Piece]]]:
+def save(path: Path, events: ak.Array) -> None:
+    """Write each batch as a line of JSON, followed by its baskets."""
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        for batch in encode(events):
+            sizes = {name: [len(each.rest), *each[1:]] for name, each in batch.baskets.items()}
+            file.write(json.dumps([*batch[:-1], sizes]).encode() + b"\n")
+            file.writelines(each.rest for each in batch.baskets.values())
+
+
+def plan_files(chunks: list[Finished], limit: int) -> Iterator[tuple[str, list[Piece]]]:
     """Yield each selection with runs of its pieces that together stay within ``limit`` bytes."""
     pieces: dict[str, list[Piece]] = {}
     for chunk in chunks:
@@ -38,8 +45,19 @@ def plan_merges(chunks: list[Finished], limit: int) -> Iterator[tuple[str, list[
 
 def merge(item: WorkItem) -> dict[str, Any]:
     with recording() as seconds, timed("merge"):
-        write(item.usermeta["target"], map(_joined, _groups(item.usermeta["pieces"], _BATCH)))
+        batches = (batch for each in item.usermeta["pieces"] for batch in _load(each.path))
+        write_batches(item.usermeta["target"], batches)
     return {"seconds": seconds}
+
+
+def _load(path: Path) -> Iterator[Batch]:
+    with path.open("rb") as file:
+        while line := file.readline():
+            entries, types, columns, provenance, sizes = json.loads(line)
+            baskets = {
+                name: Basket(file.read(size), *more) for name, (size, *more) in sizes.items()
+            }
+            yield Batch(entries, types, columns, provenance, baskets)
 
 
 def _groups(pieces: Iterable[Piece], limit: int) -> Iterator[list[Piece]]:
@@ -52,12 +70,3 @@ def _groups(pieces: Iterable[Piece], limit: int) -> Iterator[list[Piece]]:
         group.append(each)
         size += each.size
     yield group
-
-
-def _joined(pieces: list[Piece]) -> ak.Array:
-    parts = []
-    for each in pieces:
-        with open_source(str(each.path), None, Request()) as source:
-            parts.append(source.read(0, source.tree.num_entries).layout)
-            stored = (source.layout.metadata or {})["provenance"]
-    return with_provenance(ak.concatenate(parts) if parts[1:] else ak.Array(parts[0]), **stored)

@@ -1,0 +1,116 @@
+"""Whole commands, from start to exit, with files in and out."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import kloepy
+from kloepy.events import COLLECTIONS, SCALARS, update
+
+KLOEPY = [sys.executable, "-m", "kloepy"]
+USUAL, LARGE = 40_000, 400_000
+
+
+def run(*arguments, **environment):
+    """Return the peak memory, in MB, of the command's own process."""
+    command = subprocess.Popen(
+        [*KLOEPY, *map(str, arguments)], stdout=subprocess.DEVNULL, env=os.environ | environment
+    )
+    _, status, usage = os.wait4(command.pid, 0)
+    command.returncode = status
+    assert status == 0
+    return usage.ru_maxrss / 1000
+
+
+def process(source, output, *options):
+    shutil.rmtree(output, ignore_errors=True)  # or the job would be resumed
+    memory = run("process", source, "-o", output, *options)
+    return json.loads((output / "summary.json").read_text()), memory
+
+
+def as_data(events):
+    """Real events have no truth, and the filter keeps those that it rejects from tracking."""
+    truth = [name for name, each in (SCALARS | COLLECTIONS).items() if each.truth]
+    links = ["CellDigit.particle", "WireDigit.particle"]
+    return update(events, {"is_mc": np.zeros(len(events), bool)}, drop=truth + links)
+
+
+@pytest.fixture(scope="module")
+def daq(tmp_path_factory):
+    """Digits of the mix that the trigger sees, by number of events."""
+    folder = tmp_path_factory.mktemp("daq")
+    chunks = kloepy.simulation.simulate_chunks("daq", LARGE, seed=1, workers=2, chunk_size=10_000)
+    large = kloepy.write(folder / "large.root", map(as_data, chunks))
+    kloepy.reconstruct(kloepy.read(large, entry_stop=100))  # compiles
+    return {
+        LARGE: large,
+        USUAL: kloepy.write(folder / "usual.root", kloepy.read(large, entry_stop=USUAL)),
+    }
+
+
+def test_two_workers(benchmark, note, daq, tmp_path):
+    """Throughput and scaling, which share their runs because each takes a minute or two."""
+    seconds, memory, summaries = {}, {}, {}
+
+    def measure(size, workers):
+        start = os.times().elapsed
+        summaries[size, workers], memory[size, workers] = process(
+            daq[size], tmp_path / "out", "-j", workers
+        )
+        seconds[size, workers] = os.times().elapsed - start
+
+    measure(USUAL, 1)
+    measure(LARGE, 1)
+    benchmark.pedantic(measure, (LARGE, 2), rounds=1)
+    assert summaries[LARGE, 1]["streams"] == summaries[LARGE, 2]["streams"]
+    note("events/s", LARGE / seconds[LARGE, 2])
+    note("rejected by the filter [%]", 100 - 100 * summaries[LARGE, 2]["filter"]["passed"] / LARGE)
+    note("times faster than 1 worker", seconds[LARGE, 1] / seconds[LARGE, 2])
+    note("time for 10 times the events", seconds[LARGE, 1] / seconds[USUAL, 1])
+    note("memory for 10 times the events", memory[LARGE, 1] / memory[USUAL, 1])
+    note("peak memory [MB]", memory[LARGE, 1])
+    for name in "streams", "dst":
+        size = sum(path.stat().st_size for path in (tmp_path / "out" / name).rglob("*.root"))
+        note(f"{name} [bytes per event read]", size / LARGE)
+    note("input [bytes per event]", daq[LARGE].stat().st_size / LARGE)
+    for stage, taken in summaries[LARGE, 2]["seconds"].items():
+        note(f"{stage} [µs per event]", 1e6 * taken / LARGE)
+
+
+def test_help(benchmark, note):
+    benchmark.pedantic(run, ["--help"], rounds=5, warmup_rounds=1)
+    note("seconds", benchmark.stats["median"])
+
+
+def test_600_events(benchmark, note, run_88220, tmp_path):
+    summary, _ = benchmark.pedantic(process, (run_88220, tmp_path), rounds=3, warmup_rounds=1)
+    assert summary["events_read"] == 600
+    note("seconds", benchmark.stats["median"])
+
+
+EVERY_KERNEL = """
+import gc, numba, kloepy
+events = kloepy.reconstruct(kloepy.simulate("phi", 200, seed=1))
+kloepy.production.make_dst(events, "kpm")
+kloepy.analysis.pair_masses(events.VertexTrack)
+kloepy.simulation.extract_background(events, "out_of_time")
+kernels = [k for k in gc.get_objects() if isinstance(k, numba.core.registry.CPUDispatcher)]
+left = [k.__name__ for k in kernels if k.__module__.startswith("kloepy") and not k.signatures]
+assert left == ["place_external"], left  # a few lines, for HepMC files
+"""
+
+
+def test_compiling(benchmark, note, tmp_path):
+    environment = os.environ | {"KLOEPY_CACHE": str(tmp_path)}
+    benchmark.pedantic(
+        subprocess.check_call,
+        ([sys.executable, "-c", EVERY_KERNEL],),
+        {"env": environment},
+        rounds=1,
+    )
+    note("seconds", benchmark.stats["median"])
