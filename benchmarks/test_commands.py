@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -12,19 +13,19 @@ import pytest
 import kloepy
 from kloepy.events import COLLECTIONS, SCALARS, update
 
-KLOEPY = [sys.executable, "-m", "kloepy"]
+# A child's rusage would include the memory of its parent.
+WITH_PEAK = """
+from kloepy.cli import main
+try: main()
+finally: print(open("/proc/self/status").read())
+"""
 USUAL, LARGE = 40_000, 400_000
 
 
-def run(*arguments, **environment):
+def run(*arguments):
     """Return the peak memory, in MB, of the command's own process."""
-    command = subprocess.Popen(
-        [*KLOEPY, *map(str, arguments)], stdout=subprocess.DEVNULL, env=os.environ | environment
-    )
-    _, status, usage = os.wait4(command.pid, 0)
-    command.returncode = status
-    assert status == 0
-    return usage.ru_maxrss / 1000
+    command = [sys.executable, "-c", WITH_PEAK, *map(str, arguments)]
+    return int(re.search(r"VmHWM:\s*(\d+)", subprocess.check_output(command, text=True))[1]) / 1000
 
 
 def process(source, output, *options):
@@ -46,7 +47,9 @@ def daq(tmp_path_factory):
     folder = tmp_path_factory.mktemp("daq")
     chunks = kloepy.simulation.simulate_chunks("daq", LARGE, seed=1, workers=2, chunk_size=10_000)
     large = kloepy.write(folder / "large.root", map(as_data, chunks))
-    kloepy.reconstruct(kloepy.read(large, entry_stop=100))  # compiles
+    kloepy.production.make_dst(
+        kloepy.reconstruct(kloepy.read(large, entry_stop=500)), "kpm"
+    )  # compiles
     return {
         LARGE: large,
         USUAL: kloepy.write(folder / "usual.root", kloepy.read(large, entry_stop=USUAL)),
@@ -80,6 +83,24 @@ def test_two_workers(benchmark, note, daq, tmp_path):
     note("input [bytes per event]", daq[LARGE].stat().st_size / LARGE)
     for stage, taken in summaries[LARGE, 2]["seconds"].items():
         note(f"{stage} [µs per event]", 1e6 * taken / LARGE)
+
+
+def test_with_truth(benchmark, note, tmp_path):
+    """The same mix as simulated: every event is tracked, and truth is linked and written."""
+    run(
+        "simulate",
+        "daq",
+        "-n",
+        160_000,
+        "-j",
+        2,
+        "--chunk-size",
+        10_000,
+        "-o",
+        tmp_path / "mc.root",
+    )
+    benchmark.pedantic(process, (tmp_path / "mc.root", tmp_path / "out", "-j", 2), rounds=1)
+    note("events/s", 160_000 / benchmark.stats["median"])
 
 
 def test_help(benchmark, note):

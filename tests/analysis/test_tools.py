@@ -5,7 +5,7 @@ import pytest
 import kloepy
 from kloepy import analysis
 from kloepy.events import make_events
-from support import cluster, rows
+from support import M_PI, cluster, rows
 
 
 def test_fragments_join_their_nearest_shower():
@@ -64,3 +64,11 @@ def test_geanfi_truth_is_neutral_kaons(samples):
     truth = analysis.true_streams(events)
     assert ak.all(truth.ksl == ak.any(events.Particle.pdg == 310, axis=1))
     assert (ak.sum(truth.ksl), ak.sum(truth.kpm)) == (599, 1)
+
+
+def test_pair_masses_agree_with_vector(events):
+    legs = events.Vertex.tracks
+    expected = ak.sum(legs.p4(M_PI), axis=2).mass[ak.sum(legs.charge, axis=2) == 0]
+    masses = kloepy.analysis.pair_masses(events.VertexTrack)
+    assert ak.num(masses).to_list() == ak.num(expected).to_list() == [0, 0, 1, 0, 1, 0] * 4
+    assert ak.all(abs(masses - expected) < 1e-6)

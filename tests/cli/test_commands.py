@@ -76,3 +76,25 @@ def test_validate_fails_when_a_figure_does(run, monkeypatch):
     monkeypatch.setitem(validation._groups._MEASURE, "photons", lambda study: iter(figures))
     status, out, _ = run("validate", "photons")
     assert (status, "1.23 ± 0.05 cm" in out, out.count("FAILED")) == (1, True, 1)
+
+
+def test_catalog_produce_and_campaign(run, tmp_path, ntuple, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("KLOEPY_CATALOG", raising=False)
+    assert "no catalog here" in run("produce")[2]
+    for command, expected in [
+        (["catalog", "add", ntuple], "1 files registered"),
+        (["catalog", "run", 30000, "--luminosity", 0.01], "ready"),
+        (["catalog", "storage", "--cache-limit", "1.5GB"], "1.5 GB"),
+        (["produce", "--calibrations", "none"], "run 30000: done (reconstruct, dst, archive)"),
+        (["campaign", "k", "ksl", "--streams", "ksl"], "Runs: 1 done"),
+        (["catalog", "evict"], "files evicted"),
+        (["catalog", "fileset", "dbmcdst:campaign = k"], '"k/mcdst/ksl"'),
+        (["catalog", "files", "dbdst:stream_code = ksl", "--json"], '"place": "archive"'),
+        (["catalog", "verify"], "good in every copy"),
+        (["inspect", "dbdst:stream_code = ksl"], "4 events"),
+    ]:
+        status, out, _ = run(*command)
+        assert (status, expected in out) == (0, True), out
+    status, _, err = run("catalog", "files", "dbraw:run_nr >")
+    assert (status, "at character 15" in err) == (1, True)
