@@ -1,12 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench docs figures
+.PHONY: demo test lint bench docs figures site
 
 demo: .venv/ready
 	if [ -n "$$FILE" ]; then $(BIN)/kloepy process "$$FILE" -o demo; else $(BIN)/kloepy demo; fi
 
-test: .venv/ready
+test: .venv/ready-test
 	$(BIN)/pytest -n 2
 
 lint: .venv/ready-dev
@@ -16,7 +16,7 @@ lint: .venv/ready-dev
 	$(BIN)/lint-imports
 
 # Each run is saved in .benchmarks and compared with the one before; ARGS go to pytest.
-bench: .venv/ready
+bench: .venv/ready-test
 	$(BIN)/pytest benchmarks --benchmark-autosave $(if $(wildcard .benchmarks/*/*.json),--benchmark-compare) \
 		--benchmark-columns=median,iqr,rounds --benchmark-sort=name --benchmark-group-by=func $(ARGS)
 
@@ -26,11 +26,14 @@ docs: .venv/ready
 figures: .venv/ready
 	$(BIN)/python docs/figures.py
 
+site: .venv/ready-dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . site
+
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable ".[test]"
+	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-.venv/ready-dev: .venv/ready
-	$(BIN)/pip install --quiet --editable ".[dev]"
+.venv/ready-%: .venv/ready
+	$(BIN)/pip install --quiet --editable ".[$*]"
 	touch $@

@@ -29,7 +29,7 @@ def analyse(path):
     start, mass = (bh.Histogram(bh.axis.Regular(200, *span)) for span in [(-100, 100), (250, 1250)])
     for events in kloepy.iterate(path, collections=COLUMNS, step_size=STEP):
         start.fill(kloepy.emc.event_start_time(events.Cluster, events.Timing, t0=events.t0))
-        mass.fill(ak.flatten(kloepy.analysis.pair_masses(events.VertexTrack)).to_numpy())
+        mass.fill(ak.flatten(kloepy.analysis.vertex_masses(events.VertexTrack)).to_numpy())
     return np.concatenate([start.values(), mass.values()])
 
 

@@ -118,7 +118,7 @@ EVERY_KERNEL = """
 import gc, numba, kloepy
 events = kloepy.reconstruct(kloepy.simulate("phi", 200, seed=1))
 kloepy.production.make_dst(events, "kpm")
-kloepy.analysis.pair_masses(events.VertexTrack)
+kloepy.analysis.vertex_masses(events.VertexTrack)
 kloepy.simulation.extract_background(events, "out_of_time")
 kernels = [k for k in gc.get_objects() if isinstance(k, numba.core.registry.CPUDispatcher)]
 left = [k.__name__ for k in kernels if k.__module__.startswith("kloepy") and not k.signatures]

@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+import kloepy
 from kloepy import validation
 from kloepy.cli._validate import figure_row
 
@@ -28,3 +29,7 @@ if __name__ == "__main__":
         cells = [[cell.replace("|", "\\|") for cell in row] for row in rows]
         lines += [f"## {name}\n", *(f"| {' | '.join(row)} |" for row in cells), ""]
     (HERE / "figures.md").write_text("\n".join(lines), encoding="utf-8")
+
+    events = kloepy.reconstruct(kloepy.simulate("ksl", 100, seed=1))
+    shown = events[events.Tag.ks_pipi & events.Tag.kl_three_pions]
+    kloepy.plot.display(shown).savefig(HERE / "plots" / "event.png", dpi=75)

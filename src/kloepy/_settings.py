@@ -7,10 +7,11 @@ import os
 import tomllib
 import types
 import typing
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache
 from typing import Any, Self
 
+from kloepy._html import table
 from kloepy._text import check_name, read_text
 from kloepy.errors import UsageError
 
@@ -91,9 +92,25 @@ class Settings:
         """Return nested dictionaries that ``from_dict`` accepts."""
         return dataclasses.asdict(self)
 
-    def changes(self) -> dict[str, Any]:
+    def _changes(self) -> dict[str, Any]:
         """Like ``to_dict``, but with only what differs from the defaults."""
         return _differences(self.to_dict(), type(self)().to_dict())
+
+    def _repr_html_(self) -> str:
+        caption = f"{type(self).__name__}; * marks what is not the default"
+        return table(caption, ["key", "value", "unit", "meaning"], _rows(self, ""))
+
+
+def _rows(settings: Settings, prefix: str) -> Iterator[tuple[str, ...]]:
+    for field in dataclasses.fields(settings):
+        value, name = getattr(settings, field.name), prefix + field.name
+        if isinstance(value, Settings):
+            yield from _rows(value, f"{name}.")
+            continue
+        text = f"{len(value):,} values" if isinstance(value, tuple) and len(value) > 6 else value
+        text = f"{value:.6g}" if isinstance(value, float) else text
+        about = (field.metadata.get(key, "") for key in ("unit", "meaning"))
+        yield name + " *" * (value != field.default), str(text), *about
 
 
 def _differences(values: dict[str, Any], defaults: Any) -> dict[str, Any]:

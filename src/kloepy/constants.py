@@ -2,6 +2,21 @@
 
 from functools import cache
 
+__all__ = [
+    "BENDING",
+    "ELECTRON",
+    "KAON",
+    "K_LONG",
+    "K_SHORT",
+    "MUON",
+    "PHI",
+    "PHOTON",
+    "PI0",
+    "PION",
+    "C",
+    "mass",
+]
+
 C = 29.9792458
 """Speed of light, cm/ns."""
 

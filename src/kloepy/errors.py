@@ -1,5 +1,16 @@
 """The errors and warnings that kloepy raises for bad input."""
 
+__all__ = [
+    "CatalogError",
+    "DataWarning",
+    "FileError",
+    "KloepyError",
+    "MissingFileError",
+    "MissingInputError",
+    "UrlError",
+    "UsageError",
+]
+
 
 class KloepyError(Exception):
     """Base of every error that the user can mend; the message says how."""

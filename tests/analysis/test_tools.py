@@ -66,9 +66,9 @@ def test_geanfi_truth_is_neutral_kaons(samples):
     assert (ak.sum(truth.ksl), ak.sum(truth.kpm)) == (599, 1)
 
 
-def test_pair_masses_agree_with_vector(events):
+def test_vertex_masses_agree_with_vector(events):
     legs = events.Vertex.tracks
     expected = ak.sum(legs.p4(M_PI), axis=2).mass[ak.sum(legs.charge, axis=2) == 0]
-    masses = kloepy.analysis.pair_masses(events.VertexTrack)
+    masses = kloepy.analysis.vertex_masses(events.VertexTrack)
     assert ak.num(masses).to_list() == ak.num(expected).to_list() == [0, 0, 1, 0, 1, 0] * 4
     assert ak.all(abs(masses - expected) < 1e-6)

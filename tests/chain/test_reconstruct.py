@@ -4,7 +4,7 @@ import pytest
 
 import kloepy
 from kloepy import reconstruct
-from kloepy.chain import plan
+from kloepy.chain._reconstruct import plan
 from kloepy.events import has, make_events, update
 from kloepy.events._build import columns_of
 from support import DELAY, PERIOD, assert_same, rows

@@ -5,7 +5,7 @@ from kloepy.analysis._identify import DepthCorrection, flight_delays
 from kloepy.analysis._kinematic_fit import KinematicFit, best_pairing, kinematic_fit
 from kloepy.analysis._least_squares import constrained_fit
 from kloepy.analysis._luminosity import Luminosity, luminosity
-from kloepy.analysis._masses import pair_masses
+from kloepy.analysis._masses import vertex_masses
 from kloepy.analysis._truth import true_particles, true_streams
 
 __all__ = [
@@ -20,7 +20,7 @@ __all__ = [
     "kinematic_fit",
     "luminosity",
     "merge_fragments",
-    "pair_masses",
     "true_particles",
     "true_streams",
+    "vertex_masses",
 ]

@@ -11,7 +11,7 @@ from kloepy.constants import mass as mass_of
 from kloepy.events._flat import Table, lists
 
 
-def pair_masses(vertex_tracks: ak.Array, mass: float | None = None) -> ak.Array:
+def vertex_masses(vertex_tracks: ak.Array, mass: float | None = None) -> ak.Array:
     """Return the mass in MeV of each vertex that has just two tracks, of opposite charge.
 
     Args:
@@ -21,11 +21,11 @@ def pair_masses(vertex_tracks: ak.Array, mass: float | None = None) -> ak.Array:
     table = Table(vertex_tracks, "VertexTrack")
     px, py, pz = map(table.narrow, ("px", "py", "pz"))
     mass = mass_of(PION) if mass is None else float(mass)
-    return lists(*_pair_masses(table.offsets, table["vertex"], table["charge"], px, py, pz, mass))
+    return lists(*_vertex_masses(table.offsets, table["vertex"], table["charge"], px, py, pz, mass))
 
 
 @kernel
-def _pair_masses(
+def _vertex_masses(
     offsets: np.ndarray,
     vertex: np.ndarray,
     charge: np.ndarray,

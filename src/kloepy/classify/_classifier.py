@@ -55,10 +55,14 @@ class Classifier:
         self, events: ak.Array, cuts: Any = None, *, conditions: Conditions | None = None
     ) -> Any:
         """Return a coffea ``PackedSelection``: per cut, the events that pass it and all before."""
-        from coffea.analysis_tools import PackedSelection
+        from kloepy.classify._cutflow import CutFlow  # coffea is slow to import
 
         view, cuts = self._prepare(events, cuts, conditions)
-        (event, steps), selection, so_far = self._candidates(view, cuts), PackedSelection(), {}
+        (event, steps), selection, so_far = (
+            self._candidates(view, cuts),
+            CutFlow(self.name, len(view)),
+            {},
+        )
         for name, passes in steps.items():
             so_far[name] = passes
             selection.add(name, Candidates(event, so_far).mask(len(view)))
@@ -73,7 +77,7 @@ class Classifier:
     def _prepare(self, events: ak.Array, cuts: Any, conditions: Any) -> tuple[View, Settings]:
         require(events, self.needs, f"Classifier {self.name!r}")
         config = cuts if isinstance(cuts, ClassifyConfig) else None
-        own = getattr(config or ClassifyConfig(), self._group)
+        own = getattr(ClassifyConfig.load(config), self._group)
         return View(events, Conditions.load(conditions)), own if config else own.load(cuts)
 
     def _candidates(self, view: View, cuts: Settings) -> Candidates:

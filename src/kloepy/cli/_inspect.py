@@ -66,7 +66,8 @@ def _print_content(info: "FileInfo", list_branches: bool) -> None:
 
 
 def _print_prospects(info: "FileInfo") -> None:
-    from kloepy.chain import STAGES, plan
+    from kloepy.chain import STAGES
+    from kloepy.chain._reconstruct import plan
     from kloepy.classify import CLASSIFIERS
     from kloepy.events._build import lacking
 

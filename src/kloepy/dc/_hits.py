@@ -21,7 +21,7 @@ def make_hits(digits: ak.Array, t0: Any, constants: ChamberConstants | None = No
     Dead and hot wires are left out, and a wire keeps its first digit only. The distance comes
     from the raw relation, for a particle that flew at the speed of light to z = 0.
     """
-    constants, table = constants or ChamberConstants(), Table(digits, "WireDigit")
+    constants, table = ChamberConstants.load(constants), Table(digits, "WireDigit")
     wire = chamber.nominal().wire_index(table.stored("layer"), table.stored("wire"))
     start = np.array(np.broadcast_to(numbers(t0), len(table.counts)), np.float64)
     offset = np.full(chamber.N_WIRES, constants.time_offset, np.float64)

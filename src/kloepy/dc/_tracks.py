@@ -49,7 +49,10 @@ def find_tracks(
         config: Cuts.
         conditions: Field, material and space-time relations.
     """
-    table, work = Table(hits, "Hit"), make_work(config or TrackConfig(), conditions or Conditions())
+    table, work = (
+        Table(hits, "Hit"),
+        make_work(TrackConfig.load(config), Conditions.load(conditions)),
+    )
     size = len(table.counts)
     skip, runs = (np.array(np.broadcast_to(numbers(each), size)) for each in (skip, run))
     wire, t = _wires(table), table.stored("t")
@@ -93,7 +96,11 @@ def refit_tracks(
     fitted["start"] = offsets_of(fitted["n"])[:-1]
     runs = np.broadcast_to(numbers(run), len(old.counts))[old.event]
     refit(
-        order, runs, records, make_work(config or TrackConfig(), conditions or Conditions()), fitted
+        order,
+        runs,
+        records,
+        make_work(TrackConfig.load(config), Conditions.load(conditions)),
+        fitted,
     )
     made = make_collection("Track", old.counts, columns_of_tracks(fitted))
     return Tracking(made, _with_fit(table, records, rows), None)

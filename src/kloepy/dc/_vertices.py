@@ -32,8 +32,8 @@ def find_vertices(
     fits, legs = np.zeros(room, FIT), np.zeros((room, 2), LEG)
     runs = np.array(np.broadcast_to(numbers(run), len(table.counts)))
     space, cuts = (
-        make_space(conditions or Conditions()),
-        Cuts(**(config or VertexConfig()).to_dict()),
+        make_space(Conditions.load(conditions)),
+        Cuts(**VertexConfig.load(config).to_dict()),
     )
     counts = pair_up(table.offsets, runs, tracks_from_columns(table), space, cuts, fits, legs)
     fits, legs = fits[: counts.sum()], legs[: counts.sum()].ravel()

@@ -15,6 +15,17 @@ from numpy.typing import ArrayLike
 from kloepy._jit import helper, kernel
 from kloepy.errors import UsageError
 
+__all__ = [
+    "BARREL",
+    "N_CELLS",
+    "N_PLANES",
+    "Calorimeter",
+    "energy_resolution",
+    "nominal",
+    "split_address",
+    "time_resolution",
+]
+
 N_CELLS = 2440
 N_PLANES = 5
 BARREL = 2

@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 from kloepy._jit import helper
 from kloepy.errors import UsageError
 
+__all__ = ["INNER_RADIUS", "N_LAYERS", "N_WIRES", "OUTER_RADIUS", "Chamber", "nominal"]
+
 N_LAYERS = 58
 N_WIRES = 12582
 

@@ -16,6 +16,15 @@ from kloepy.detector.field import Field
 from kloepy.detector.material import Material
 from kloepy.errors import UsageError
 
+__all__ = [
+    "Beam",
+    "CalorimeterConstants",
+    "ChamberConstants",
+    "Conditions",
+    "Timing",
+    "TriggerThresholds",
+]
+
 _FORMAT_VERSION = 1
 _LAST_RUN = 2**31 - 1
 _PerChannel = float | tuple[float, ...]

@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 from kloepy.detector.conditions import ChamberConstants
 from kloepy.errors import UsageError
 
+__all__ = ["N_RELATIONS", "coefficients", "drift_time"]
+
 N_RELATIONS = 232
 REACH = np.repeat([2.0, 3.0], N_RELATIONS // 2) * 0.78
 """The distance in cm that each series maps to +1: a little beyond the cell's corner."""
@@ -22,7 +24,7 @@ _ANGLE_BINS, _FIRST_DEFORMED, _DEFORMED, _SHAPES = 36, 10, 16, 6
 
 def coefficients(constants: ChamberConstants | None = None) -> np.ndarray:
     """Return the 232 rows of 6 coefficients in ns that some constants stand for."""
-    constants = constants or ChamberConstants()
+    constants = ChamberConstants.load(constants)
     return constants.drift_scale * (np.array(constants.space_time or _nominal()))
 
 

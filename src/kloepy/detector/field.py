@@ -10,6 +10,8 @@ from kloepy._jit import helper, inlined
 from kloepy._settings import PAPER, Settings, setting
 from kloepy.errors import UsageError
 
+__all__ = ["Field"]
+
 
 class _Grid(NamedTuple):
     bz: np.ndarray

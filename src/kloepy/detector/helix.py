@@ -10,6 +10,8 @@ from kloepy._jit import helper, kernel
 from kloepy.constants import BENDING
 from kloepy.detector.field import Field, _field_at, _Grid
 
+__all__ = ["path_to_axis", "propagate"]
+
 _MAP_STEP = 5.0  # cm over which a mapped field is taken as constant
 
 
@@ -36,7 +38,7 @@ def propagate(
     """
     states = np.hstack([np.atleast_2d(position), np.atleast_2d(momentum)], dtype=np.float64)
     charge, length = (np.broadcast_to(v, len(states)).astype(np.float64) for v in (charge, length))
-    _propagate_all(states, charge, length, (field or Field())._grid())
+    _propagate_all(states, charge, length, Field.load(field)._grid())
     return states[:, :3], states[:, 3:]
 
 
@@ -48,7 +50,7 @@ def path_to_axis(
     Arguments are as for ``propagate``. The field is taken as uniform.
     """
     (x, y, _), (px, py, pz) = np.atleast_2d(position).T, np.atleast_2d(momentum).T
-    bend = -np.asarray(charge) * BENDING * (field or Field()).bz
+    bend = -np.asarray(charge) * BENDING * Field.load(field).bz
     with np.errstate(all="ignore"):
         along, across = x * px + y * py, y * px - x * py
         turn = np.arctan2(-bend * along, px**2 + py**2 + bend * across)

@@ -11,6 +11,8 @@ from typing import NamedTuple
 from kloepy._jit import helper
 from kloepy._settings import TUNED, Settings, setting
 
+__all__ = ["Material", "Medium", "Wall", "scattering_angle", "stopping_power"]
+
 _ELECTRON_MASS = 0.51099895  # as it stands in the Bethe formula
 _BETHE = 0.307075  # MeV cm²/mol
 

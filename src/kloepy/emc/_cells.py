@@ -17,7 +17,7 @@ def calibrate_digits(
     geometry: Calorimeter | None = None,
 ) -> ak.Array:
     """Convert ``CellDigit`` counts to ``CellSignal``: MeV and ns at each side, NaN if missing."""
-    constants, geometry = constants or CalorimeterConstants(), geometry or calorimeter.nominal()
+    constants, geometry = CalorimeterConstants.load(constants), geometry or calorimeter.nominal()
     table = Table(digits, "CellDigit")
     cell = geometry.cell_index(table["address"])
     columns = {"address": table["address"]}
@@ -39,7 +39,7 @@ def make_cells(
     geometry: Calorimeter | None = None,
 ) -> ak.Array:
     """Make a ``Cell``, in MeV, ns and cm, of each ``CellSignal`` that has all four readings."""
-    constants, geometry = constants or CalorimeterConstants(), geometry or calorimeter.nominal()
+    constants, geometry = CalorimeterConstants.load(constants), geometry or calorimeter.nominal()
     table = Table(signals, "CellSignal")
     readings = table.stack(READINGS)
     complete = np.isfinite(readings).all(axis=1)

@@ -44,7 +44,7 @@ def assign_cells(
 
     The order of the cells does not matter.
     """
-    config, geometry = config or ClusterConfig(), geometry or calorimeter.nominal()
+    config, geometry = ClusterConfig.load(config), geometry or calorimeter.nominal()
     table = Table(cells, "Cell")
     rows, values = _usable_in_order(table)
     labels = np.full(len(table), -1, np.int32)
@@ -53,7 +53,7 @@ def assign_cells(
         geometry.cell_index(table["address"][rows]),
         values,
         geometry,
-        (constants or CalorimeterConstants()).per_cell("light_speed"),
+        CalorimeterConstants.load(constants).per_cell("light_speed"),
         Cuts(*(getattr(config, name) for name in Cuts._fields)),
     )
     return table.jagged(labels)
@@ -121,7 +121,7 @@ def _recovery(
     constants: CalorimeterConstants | None,
     geometry: Calorimeter | None,
 ) -> Recovery:
-    config, constants = config or ClusterConfig(), constants or CalorimeterConstants()
+    config, constants = ClusterConfig.load(config), CalorimeterConstants.load(constants)
     return Recovery(
         geometry or calorimeter.nominal(),
         constants.per_cell("light_speed"),

@@ -26,7 +26,7 @@ def event_start_time(
         t0: What has been subtracted from the cluster times already, in ns.
         config: The cuts on the first cluster.
     """
-    config, table = config or StartTimeConfig(), Table(clusters, "Cluster")
+    config, table = StartTimeConfig.load(config), Table(clusters, "Cluster")
     delay, period, t0 = (
         np.broadcast_to(numbers(value), len(table.counts)).astype(np.float64)
         for value in (timing.delay, timing.period, t0)

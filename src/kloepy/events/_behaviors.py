@@ -9,6 +9,7 @@ from kloepy.events._build import update
 from kloepy.events._flat import record_name
 from kloepy.events._links import OWNER, Linked, as_array, follow, pointing_at, target_of
 from kloepy.events._model import COLLECTIONS
+from kloepy.events._show import overview
 from kloepy.events._vectors import vectors
 
 
@@ -45,6 +46,12 @@ class Events:
             self.layout = update(self, {where: value}).layout
         else:
             super().__setitem__(where, value)  # type: ignore[misc]
+
+    def _repr_mimebundle_(self: Any, include: Any = None, exclude: Any = None) -> dict[str, str]:
+        if not isinstance(self, ak.Array) or self.ndim > 1:
+            return dict(super()._repr_mimebundle_(include, exclude))  # type: ignore[misc]
+        text = f"<{len(self):,} events with {', '.join(self.fields)}>"
+        return {"text/html": overview(self), "text/plain": text}
 
     @property
     def metadata(self: Any) -> dict[str, Any]:

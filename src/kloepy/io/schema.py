@@ -14,6 +14,8 @@ from kloepy.events._build import EVENTS, PROVENANCE, in_model_order
 from kloepy.io._patches import patch_coffea
 from kloepy.io._source import Request, Source
 
+__all__ = ["KloeSchema"]
+
 patch_coffea()
 
 

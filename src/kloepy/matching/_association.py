@@ -39,11 +39,11 @@ def associate(
 
     With ``vertices`` and ``vertex_tracks``, only the ends of decay chains are extrapolated.
     """
-    config, geometry = config or AssociationConfig(), geometry or calorimeter.nominal()
+    config, geometry = AssociationConfig.load(config), geometry or calorimeter.nominal()
     track_table, cluster_table = Table(tracks, "Track"), Table(clusters, "Cluster")
     states = track_table.stack("x_last y_last z_last px_last py_last pz_last")
     charge = track_table["charge"].astype(np.float64)
-    length = to_calorimeter(states, charge, geometry, (field or Field())._grid(), config.max_length)
+    length = to_calorimeter(states, charge, geometry, Field.load(field)._grid(), config.max_length)
     if vertices is not None and vertex_tracks is not None:
         ends = ends_of_chains(tracks, vertices, vertex_tracks, min_kink_angle=config.min_kink_angle)
         length[~np.asarray(ak.flatten(ends))] = np.nan

@@ -45,7 +45,7 @@ def photon_vertex(
     leaves out accidentals. ``length_all`` is the paper's mean, of all.
     """
     config, table, tag = (
-        config or PhotonVertexConfig(),
+        PhotonVertexConfig.load(config),
         Table(clusters, "Cluster"),
         Table(tags, "KsTag"),
     )

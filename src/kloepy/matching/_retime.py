@@ -55,7 +55,7 @@ def start_time_correction(
     K_S → π+π- comes first, then K± → μν or ππ0, then neutral radiative events.
     """
     require(events, ["Tag", *dotted("Cluster", "energy t x y z")], "Retiming")
-    config, conditions = config or RetimeConfig(), conditions or Conditions()
+    config, conditions = RetimeConfig.load(config), Conditions.load(conditions)
     period = per_event(events, "Timing", Timing().to_dict())["period"]
     crossings = np.full(len(events), np.nan)
     with np.errstate(all="ignore"):
@@ -64,7 +64,7 @@ def start_time_correction(
             if clues:
                 found = _vote(_Clues(*map(np.concatenate, zip(*clues, strict=True))), period)
                 crossings = np.where(np.isnan(crossings), found, crossings)
-        late = _after_accidental(events, config, first_estimate or StartTimeConfig())
+        late = _after_accidental(events, config, StartTimeConfig.load(first_estimate))
         crossings = np.where(np.isnan(crossings), np.rint(-late / period), crossings)
     return np.asarray(0.0 - np.nan_to_num(crossings, posinf=0, neginf=0) * period)
 

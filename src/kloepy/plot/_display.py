@@ -1,5 +1,6 @@
 """The event display."""
 
+import io
 from collections.abc import Iterator
 from typing import Any
 
@@ -21,6 +22,14 @@ _VIEWS = ((0, 1), (2, 0))  # the coordinates of the two panels
 _TRUTH = {"color": "#2f9e63", "linewidth": 0.8, "alpha": 0.8}
 
 
+class _Picture(Figure):
+    def _repr_png_(self) -> bytes:
+        """Show in Jupyter even if pyplot was never imported."""
+        data = io.BytesIO()
+        self.savefig(data, format="png", dpi=80)
+        return data.getvalue()
+
+
 def display(events: Any, entry: int = 0, *, truth: bool = True, conditions: Any = None) -> Figure:
     """Draw one event along the beam and from above, with whatever it holds.
 
@@ -31,7 +40,7 @@ def display(events: Any, entry: int = 0, *, truth: bool = True, conditions: Any 
     if not -len(events) <= entry < len(events):
         raise UsageError(f"There is no entry {entry} among {len(events)} events.")
     event, field = events[[entry]], Conditions.load(conditions).field
-    figure = Figure(figsize=(12, 6.4), layout="constrained")
+    figure = _Picture(figsize=(12, 6.4), layout="constrained")
     panels = figure.subplots(1, 2)
     _outline.along_beam(panels[0])
     _outline.from_above(panels[1])

@@ -7,7 +7,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from kloepy.chain import Stage, plan
+from kloepy.chain import Stage
+from kloepy.chain._reconstruct import plan
 from kloepy.classify import CLASSIFIERS
 from kloepy.errors import FileError, MissingInputError
 from kloepy.events._build import is_among, lacking

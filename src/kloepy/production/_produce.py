@@ -89,7 +89,7 @@ def stored_config(catalog: Catalog) -> Config:
 
 def _remember(catalog: Catalog, calibrations: Iterable[str] | None, config: Any) -> None:
     new: dict[str, Any] = (
-        {} if config is None else {"config": tomli_w.dumps(Config.load(config).changes())}
+        {} if config is None else {"config": tomli_w.dumps(Config.load(config)._changes())}
     )
     if calibrations is not None:
         names = [calibrations] if isinstance(calibrations, str) else list(calibrations)
