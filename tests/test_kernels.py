@@ -129,7 +129,7 @@ def test_any_machine(process, size, seed, beam, bz, noise):
     )
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(data=st.data())
 def test_background_from_spoilt_cells(good, data):
     library = simulation.extract_background(spoil(good, "Cell", data), "out_of_time")

@@ -18,7 +18,7 @@ TYPES = st.sampled_from("bool int8 uint8 int16 uint32 int64 uint64 float32 float
 @st.composite
 def columns(draw):
     counts = draw(st.lists(st.integers(0, 4), max_size=12).map(np.int64))
-    values = draw(arrays(draw(TYPES), counts.sum()))
+    values = draw(arrays(draw(TYPES), int(counts.sum())))
     return {"one": draw(arrays(draw(TYPES), len(counts))), "many": ak.unflatten(values, counts)}
 
 

@@ -182,7 +182,7 @@ def distance_of(chamber: Wires, relation: int, time: float) -> float:
     table = chamber.relations
     position = (time - table[relation, 1]) / (table[relation, 2] - table[relation, 1])
     position *= _TABLE_POINTS - 1
-    index = min(int(position), _TABLE_POINTS - 2) if position > 0 else 0
+    index = int(min(position, _TABLE_POINTS - 2.0)) if position > 0 else 0
     low, high = table[relation, 9 + index], table[relation, 10 + index]
     return low + (position - index) * (high - low)
 

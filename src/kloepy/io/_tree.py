@@ -12,7 +12,8 @@ import uproot
 from kloepy.errors import FileError, KloepyError, MissingFileError
 from kloepy.events._flat import lists
 from kloepy.io import _patches  # noqa: F401
-from kloepy.io._baskets import Baskets, LocalSource
+from kloepy.io._baskets import Baskets
+from kloepy.io._local import LocalSource
 
 _TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
 _COPY_AGAIN = "Copy or make the file again."

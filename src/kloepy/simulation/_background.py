@@ -59,6 +59,8 @@ def extract_background(
         event, shift = cells.event[rows], np.zeros(len(rows))
     else:
         rows, event, shift = _out_of_time(cells, np.append(delay, np.nan)[of_cell])
+    known = np.isfinite(cells.stack("energy t y z")[rows]).all(axis=1)
+    rows, event, shift = rows[known], event[known], shift[known]
     times = cells["t"][rows] - t0[cells.event[rows]] + shift
     fields = {"CellSignal": _signals(cells, rows, event, times, conditions.calorimeter)}
     if source == "gammagamma" and has(events, "WireDigit"):
@@ -97,7 +99,9 @@ def _signals(
     """Undo the reconstruction of cells, so that they come out as they were."""
     geometry, address, energy = calorimeter.nominal(), cells["address"][rows], cells["energy"][rows]
     cell = geometry.cell_index(address)
-    s = _coordinates(geometry, cell, cells["y"][rows], cells["z"][rows])
+    s = _coordinates(geometry, cell, cells["y"][rows], cells["z"][rows]).clip(
+        *geometry.ends[cell].T
+    )
     dimming = np.exp(s / constants.per_cell("attenuation_length")[cell])
     light = np.abs(s[:, None] - geometry.ends[cell]) / constants.per_cell("light_speed")[cell, None]
     columns = {
@@ -144,7 +148,9 @@ def from_library(library: ak.Array, entries: np.ndarray) -> tuple[Rows, Rows]:
     signals = np.full(len(table), -1, SIGNAL)
     signals["cell"] = calorimeter.nominal().cell_index(table["address"])
     for name in _READINGS:
-        signals[name] = table[name] if name[0] == "t" else np.nan_to_num(table[name])
+        signals[name] = (
+            table[name] if name[0] == "t" else np.nan_to_num(table[name], posinf=0, neginf=0)
+        )
     if not has(library, "WireDigit"):
         return Rows(table.event, signals), Rows(np.zeros(0, np.int64), np.zeros(0, HIT))
     wires = Table(chosen["WireDigit"], "WireDigit")
