@@ -7,7 +7,7 @@ demo: .venv/ready
 	if [ -n "$$FILE" ]; then $(BIN)/kloepy process "$$FILE" -o demo; else $(BIN)/kloepy demo; fi
 
 test: .venv/ready-test
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: .venv/ready-dev
 	$(BIN)/ruff check .

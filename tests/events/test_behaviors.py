@@ -81,3 +81,12 @@ def test_vectors(events):
     photon = events.Cluster.photon((0, 0, events.Cluster.z))[0, 0]
     assert (photon.E, photon.pt, photon.pz) == pytest.approx((510, 510, 0))
     assert events[0].Cluster[0].photon().theta == pytest.approx(np.radians(60))
+
+
+def test_a_misspelt_field_suggests_the_right_one(events):
+    done = kloepy.reconstruct(events)
+    for owner, wrong, right in (done, "Clustr", "Cluster"), (done.Stream, "kls", "ksl"):
+        with pytest.raises(AttributeError, match=f"Did you mean '{right}'"):
+            getattr(owner, wrong)
+    with pytest.raises(AttributeError, match="run reconstruct"):
+        _ = events.Tag

@@ -5,6 +5,7 @@ from typing import Any
 import awkward as ak
 import numpy as np
 
+from kloepy._text import suggest
 from kloepy.events._build import update
 from kloepy.events._flat import record_name
 from kloepy.events._links import OWNER, Linked, as_array, follow, pointing_at, target_of
@@ -28,8 +29,19 @@ def _link(name: str, linked: Linked, doc: str) -> property:
     return property(lambda rows: follow(rows, name, linked), doc=doc)
 
 
+class _Helpful:
+    def __getattr__(self: Any, name: str) -> Any:
+        try:
+            return super().__getattr__(name)  # type: ignore[misc]
+        except AttributeError:
+            if name.startswith("_") or hasattr(type(self), name):
+                raise
+        hint = "Read it, or run reconstruct." if name in COLLECTIONS else suggest(name, self.fields)
+        raise AttributeError(f"There is no field {name!r} here. {hint}")
+
+
 @_behavior
-class Events:
+class Events(_Helpful):
     """Events. A collection taken from them remembers them, to follow its links."""
 
     def __getitem__(self: Any, where: Any) -> Any:
@@ -60,7 +72,7 @@ class Events:
         return dict(array.layout.purelist_parameter("metadata") or {})
 
 
-class _Rows:
+class _Rows(_Helpful):
     def __getitem__(self: Any, where: Any) -> Any:
         result = super().__getitem__(where)  # type: ignore[misc]
         # A column that a loop keeps must not keep its whole chunk alive.
@@ -153,6 +165,16 @@ class VertexTrack(_Moving):
 @_behavior
 class TrackCluster(_Placed):
     """Impact points of tracks."""
+
+
+@_behavior
+class Stream(_Helpful):
+    """Masks by stream."""
+
+
+@_behavior
+class Tag(_Helpful):
+    """Masks by classifier."""
 
 
 @_behavior
