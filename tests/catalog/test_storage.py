@@ -128,6 +128,11 @@ def test_the_cache_drops_what_was_used_longest_ago(catalog, paths):
     assert [bool(copy_of(catalog, run, "cache")) for run in (1, 2, 3)] == [True, False, True]
 
 
+def test_places_must_be_apart(catalog, tmp_path):
+    with pytest.raises(kloepy.KloepyError, match="a folder each"):
+        catalog.storage(archive=tmp_path / "store/disk/archive")
+
+
 def test_users_files_go_only_when_asked(catalog, tmp_path):
     path = write_run(tmp_path / "mine.root", 1)
     catalog.add(path)

@@ -68,6 +68,9 @@ def test_rerun_replaces_and_twins_do_not_collide(tmp_path, ntuple):
     assert "&lt;b&gt;" in (tmp_path / "report.html").read_text()
     twice = production.process([tmp_path / "a", tmp_path / "dst/kpm"], tmp_path / ".again")
     assert "may count twice" in twice["warnings"][0]
+    assert "same events" in summary["warnings"][1]
+    with pytest.warns(kloepy.DataWarning, match="may count twice"):
+        kloepy.read(tmp_path / "streams", collections=())
     with pytest.raises(kloepy.KloepyError, match="never overwritten"):
         production.process(tmp_path / "dst" / "ksl", tmp_path)
 

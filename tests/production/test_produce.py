@@ -74,8 +74,9 @@ def test_only_what_is_outdated_is_done_again(toys, tmp_path, monkeypatch):
     toys.set_run(1, luminosity=5, conditions={"trigger": {"barrel": 60}})
     assert steps(produce(toys)) == [(), "current"]
     toys.set_run(2, conditions={"beam": {"x": 0.1}})
-    assert steps(produce(toys)) == ["current", ALL[1:]]
-    assert set(kloepy.read("dbdst:run_nr = 2", collections=["Beam"]).Beam.x) == {np.float32(0.1)}
+    assert [run.status for run in toys.runs()] == ["done", "ready"]
+    assert produce(toys, runs=2) == [(2, "done", ALL[1:], "9 earlier files are outdated")]
+    assert set(kloepy.read("dbdst:run_nr = 2 and stream_code = ksl").Beam.x) == {np.float32(0.1)}
     toys.set_run(2, conditions={})
     assert steps(produce(toys)) == ["current", ()]
     assert toys.files("dbdst:") == first
@@ -93,7 +94,8 @@ def test_only_what_is_outdated_is_done_again(toys, tmp_path, monkeypatch):
 
 def test_added_and_retired_files(toys, tmp_path):
     produce(toys, runs=(1, 1))
-    toys.add(write_run(tmp_path / "more.root", 1, repeat=1), ready=False)
+    with pytest.warns(kloepy.DataWarning, match="same events as raw.root"):
+        toys.add(write_run(tmp_path / "more.root", 1, repeat=1), ready=False)
     assert steps(produce(toys, runs=(1, 1))) == ["waiting"]
     toys.set_run(1, ready=True)
     produce(toys, runs=(1, 1))
@@ -118,7 +120,7 @@ def test_a_failed_run_stops_no_other_and_shows_nothing(toys, tmp_path):
     assert steps(produce(toys)) == ["failed", ALL]
     assert "checksum" in toys.runs()[0].error
     assert toys.files("dbdatarec:run_nr = 1") == []
-    assert "1/raw.root: is missing or corrupt" in (tmp_path / "store/disk/report.html").read_text()
+    assert "1/raw.root: is changed or corrupt" in (tmp_path / "store/disk/report.html").read_text()
     (tmp_path / "1/raw.root").write_bytes(good)
     assert steps(produce(toys)) == [ALL, "current"]
 
@@ -217,5 +219,7 @@ def test_a_campaign_follows_the_runs(catalog, simulated):
 
     assert steps(campaign("k", "ksl", **options))[:2] == ["current"] * 2
     assert steps(campaign("k", "ksl", **options | {"streams": ["ksl", "rad"]}))[0] == made[2:]
+    with pytest.raises(kloepy.KloepyError, match="a campaign of its own"):
+        campaign("k", "phi")
     campaign("again", "ksl", runs=(1, 1), **options)
     assert_same(kloepy.read("dbmc:campaign = again"), one)

@@ -1,5 +1,6 @@
 """The public face of the catalog."""
 
+import itertools
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -90,6 +91,8 @@ class Catalog:
         values = _register.run_values(run, luminosity, conditions, taken, ready)
         with self._database.writing() as connection:
             _register.ensure_run(connection, run, datetime.now(UTC))
+            if "conditions" in values:
+                _register.reopen(connection, run)
             if values:
                 connection.execute(tables.runs.update().filter_by(run_nr=run).values(values))
 
@@ -144,6 +147,7 @@ class Catalog:
             check_name("storage setting", key, Storage._fields)
             stored[key] = _storage_value(key, value)
         if changes:
+            _check_places(self._store.settings()._replace(**{k: stored[k] for k in changes}))
             self._database.remember("storage", {k: v for k, v in stored.items() if v is not None})
         return self._store.settings()
 
@@ -201,6 +205,17 @@ def resolve(url: str) -> list[Input]:
     """Give ``read`` and the like the files of a KID URL in the default catalog."""
     _kid.query(url)  # a fault in the URL is reported even if there is no catalog
     return Catalog(create=False)._inputs(url)
+
+
+def _check_places(storage: Storage) -> None:
+    places = [Path(each) for each in storage[:3] if each and not is_url(each)]
+    for place, other in itertools.permutations(places, 2):
+        if place.is_relative_to(other):
+            raise UsageError(
+                f"{place}: lies in {other}. Give disk, archive and cache a folder each."
+            )
+    for place in filter(Path.is_file, places):
+        raise UsageError(f"{place}: is a file. Give a folder.")
 
 
 def _storage_value(key: str, value: Any) -> Any:

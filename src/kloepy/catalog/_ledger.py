@@ -48,7 +48,7 @@ class Ledger:
             .group_by(files.c.run_nr)
         )
         counts = {run: (n, int(events)) for run, n, events in self._database.rows(raw)}
-        done = {job["run_nr"]: job for job in self.jobs(DATA)}
+        done = {job["run_nr"]: job for job in self.jobs(campaign=DATA)}
         listed = sa.select(runs.c.run_nr, runs.c.taken, LUMINOSITY, runs.c.ready)
         found = []
         for run, taken, luminosity, ready in self._database.rows(listed.order_by(runs.c.run_nr)):
@@ -59,12 +59,10 @@ class Ledger:
             )
         return found
 
-    def jobs(self, campaign: str | None = None) -> list[dict[str, Any]]:
-        """List the jobs of a campaign, or all. One whose process is gone is ``interrupted``."""
+    def jobs(self, **key: Any) -> list[dict[str, Any]]:
+        """List jobs by ``campaign`` or ``run_nr``. One whose process is gone is ``interrupted``."""
         query = jobs.select().order_by(jobs.c.campaign, jobs.c.run_nr)
-        rows = self._database.rows(
-            query if campaign is None else query.filter_by(campaign=campaign)
-        )
+        rows = self._database.rows(query.filter_by(**key))
         live = {hold.subject for hold in self._database.rows(holds.select()) if is_alive(hold)}
         found = [row._asdict() for row in rows]
         for job in found:
@@ -146,18 +144,23 @@ class Claim:
         assert step is not None
         return step
 
-    def publish(self, done: Iterable[Step], inputs: Iterable[File], **run_values: Any) -> None:
-        """Make these steps' files the run's current ones at once, and outdate the rest."""
+    def publish(self, done: Iterable[Step], inputs: Iterable[File], **run_values: Any) -> int:
+        """Make these steps' files current at once, and count those that this outdates."""
         ours = (files.c.run_nr == self.run) & (files.c.campaign == (self.campaign or None))
         ours &= (files.c.kind != "raw") & (files.c.status != "retired")
         chosen = files.c.lineage.in_([step.lineage for step in done])
         with self._writing() as connection:
+            old = sa.select(files.c.file_id).where(
+                ours, files.c.status == "current", chosen.is_not(True)
+            )
+            outdated = len(connection.execute(old).all())
             status = sa.case((chosen, "current"), else_="outdated")
             connection.execute(files.update().where(ours).values(status=status))
             read = files.c.file_id.in_([file.file_id for file in inputs])
             connection.execute(files.update().where(read).values(analyzed=now()))
             if run_values:
                 connection.execute(runs.update().filter_by(run_nr=self.run).values(run_values))
+        return outdated
 
     @contextmanager
     def _writing(self) -> Iterator[sa.Connection]:

@@ -1,6 +1,7 @@
 """Enter raw files and runs."""
 
 import math
+import warnings
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,10 +16,11 @@ from kloepy.catalog._kid import FILES
 from kloepy.catalog._store import KeptError, record_copy
 from kloepy.catalog._tables import DATA, copies, files, jobs, now, runs
 from kloepy.detector.conditions import Beam, Conditions, Timing
-from kloepy.errors import FileError, UsageError
+from kloepy.errors import DataWarning, FileError, UsageError
 from kloepy.events._build import has
 from kloepy.events._nominal import per_event
 from kloepy.io._inputs import Input
+from kloepy.io._overlap import first_events, same_start
 from kloepy.io._source import Request, open_source
 from kloepy.io._tree import is_url
 
@@ -30,6 +32,8 @@ class _Survey(NamedTuple):
     events: int
     runs: set[int]
     carried: dict[str, dict[str, float]]
+    head: str | None
+    selection: str | None
 
 
 def add_raw(database: Database, item: Input, run: int | None, ready: bool) -> File:
@@ -55,20 +59,36 @@ def add_raw(database: Database, item: Input, run: int | None, ready: bool) -> Fi
                 this_run.where(runs.c.carried.is_(None)).values(carried=found.carried)
             )
         if not twin or twin.status != "current":
-            done = jobs.update().filter_by(run_nr=run, campaign=DATA, status="done")
-            connection.execute(done.values(status="ready"))
+            reopen(connection, run)
         if twin:
             file_id = twin.file_id
             connection.execute(files.update().filter_by(file_id=file_id).values(status="current"))
         else:
-            details = {"tree": found.tree, "events": found.events, "checksum": checksum}
+            details = {
+                "tree": found.tree,
+                "events": found.events,
+                "checksum": checksum,
+                "head": found.head,
+            }
             file_id = insert_file(connection, path, "raw", run, "current", **details)
         if not (twin and there and there.file_id == file_id):
             record_copy(connection, file_id, str(path), "disk")
         file = File(*connection.execute(FILES.where(files.c.file_id == file_id)).one())
     if twin and twin.status == "current":
         raise KeptError(f"{path}: is registered already, as file {file_id}.")
+    _warn_of_doubts(database, file, found, path)
     return file
+
+
+def _warn_of_doubts(database: Database, file: File, found: _Survey, path: Path) -> None:
+    alike = FILES.filter_by(run_nr=file.run_nr, head=found.head or "", status="current")
+    others = [row.name for row in database.rows(alike) if row.file_id != file.file_id]
+    doubts = [same_start(str(path), name) for name in others[:1]]
+    if found.selection:
+        doubts.append(f"{path}: is no raw file, but a selection ({found.selection}).")
+    for doubt in doubts:
+        undo = f'kloepy catalog retire "dbraw:file_id = {file.file_id}"'
+        warnings.warn(f"{doubt} To withdraw it, run: {undo}", DataWarning, stacklevel=4)
 
 
 def insert_file(
@@ -77,6 +97,12 @@ def insert_file(
     row = {"kind": kind, "run_nr": run, "name": path.name, "size": path.stat().st_size, **details}
     statement = files.insert().values(status=status, created=now(), **row)
     return int(connection.execute(statement.returning(files.c.file_id)).scalar_one())
+
+
+def reopen(connection: sa.Connection, run: int) -> None:
+    """Show a produced run as due again."""
+    done = jobs.update().filter_by(run_nr=run, campaign=DATA, status="done")
+    connection.execute(done.values(status="ready"))
 
 
 def ensure_run(connection: sa.Connection, run: int, taken: datetime) -> None:
@@ -109,7 +135,14 @@ def _in_utc(time: datetime) -> datetime:
 
 def _survey(item: Input) -> _Survey:
     with open_source(item.path, item.tree, Request.of(["Beam", "Timing"])) as source:
-        found = _Survey(source.tree.name, source.tree.num_entries, set(), {})
+        found = _Survey(
+            source.tree.name,
+            source.tree.num_entries,
+            set(),
+            {},
+            first_events(source),
+            source.provenance().get("selection"),
+        )
         for start in range(0, found.events if source.columns else 0, _STEP):
             events = source.read(start, min(start + _STEP, found.events))
             found.runs.update(

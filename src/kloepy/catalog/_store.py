@@ -15,6 +15,7 @@ from kloepy.catalog._holds import Holds, is_held
 from kloepy.catalog._kid import FILES
 from kloepy.catalog._tables import copies, files, now
 from kloepy.errors import CatalogError, DataWarning, FileError
+from kloepy.io._tree import is_url
 from kloepy.io._write import same_file
 
 
@@ -72,15 +73,22 @@ class Store:
             self._record(file, target, "archive")
 
     def verify(self, file: File) -> None:
-        if bad := [
-            each.location for each in self.copies(file) if not self._check(file, each.location)
-        ]:
-            remedy = (
-                "kloepy catalog archive mends the archive from a good copy."
-                if any(each.verified for each in self.copies(file))
-                else "No good copy is left: restore one, or retire the file."
+        bad = [each for each in self.copies(file) if not self._check(file, each.location)]
+        if any(each.verified for each in self.copies(file)):
+            gone = [e for e in bad if e.place != "archive" and not Path(e.location).exists()]
+            self._database.change(
+                copies.delete().where(copies.c.location.in_([e.location for e in gone]))
             )
-            raise FileError(f"{_mismatch(' and '.join(bad))} {remedy}")
+            bad = [each for each in bad if each not in gone]  # deleted by hand, which is no fault
+        if not bad:
+            return
+        if len(bad) == len(self.copies(file)):
+            remedy = _last_resort(file)
+        elif any(each.place == "archive" for each in bad):
+            remedy = "kloepy catalog archive mends the archive from a good copy."
+        else:
+            remedy = "Another copy is good, and is read instead. Restore this one, or delete it."
+        raise FileError(" ".join([*(_mismatch(each.location) for each in bad), remedy]))
 
     def evict(self, place: str, keep: int, registered: bool = False) -> Outcome:
         """Delete the least recently used copies until at most ``keep`` bytes are left."""
@@ -141,10 +149,7 @@ class Store:
                 self._mark(file, copy.location, False)
                 fault = _mismatch(copy.location)
         fault = fault or f"{held[0].location if held else file.name}: no such file."
-        raise FileError(
-            f"{fault} File {file.file_id} of run {file.run_nr} has no other good copy: restore "
-            "this one, or retire the file."
-        )
+        raise FileError(f"{fault} {_last_resort(file)}")
 
     def _make_room(self, file: File) -> None:
         if (limit := self.settings().cache_limit) is not None:
@@ -222,4 +227,14 @@ def _name_of(file: File) -> str:
 
 
 def _mismatch(location: str) -> str:
-    return f"{location}: is missing or corrupt; its checksum is not the catalog's."
+    if is_url(location):
+        return f"{location}: is missing or corrupt; its checksum is not the catalog's."
+    if Path(location).exists():
+        return f"{location}: is changed or corrupt; its checksum is not the catalog's."
+    return f"{location}: is missing. Check that its folder is mounted, and has not moved."
+
+
+def _last_resort(file: File) -> str:
+    url = f"db{file.kind}:file_id = {file.file_id}"
+    then = "" if file.kind == "raw" else ", and it will be made again"
+    return f'There is no other good copy. If none can be restored, retire "{url}"{then}.'

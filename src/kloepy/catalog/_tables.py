@@ -82,6 +82,7 @@ files = sa.Table(
     _required("created", sa.DateTime),
     sa.Column("analyzed", sa.DateTime),
     sa.Column("archived", sa.DateTime),
+    sa.Column("head", sa.Text),  # a hash of a raw file's first events
     sa.Index("ix_files_run", "run_nr", "kind", "stream_code"),
 )
 

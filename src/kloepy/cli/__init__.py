@@ -77,6 +77,10 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.showwarning = show
         try:
             _app(arguments, prog_name="kloepy")
+        except SystemExit as stop:
+            if stop.code in (128 + signal.SIGINT, 128 + signal.SIGTERM):
+                report_warning("interrupted. process, produce and campaign resume if run again.")
+            raise
         except KloepyError as error:
             report_error(str(error))
             raise SystemExit(1) from None

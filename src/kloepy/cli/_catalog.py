@@ -50,6 +50,8 @@ def run(
 ) -> None:
     """Enter a run, or change its luminosity, conditions, time or readiness."""
     opened = _open(catalog, create=True)
+    if number not in [each.run_nr for each in opened.runs()]:
+        say(f"Run {number} is new. If that is a slip, give it --luminosity 0.")
     opened.set_run(number, luminosity=luminosity, conditions=conditions, taken=taken, ready=ready)
     _print_runs([each for each in opened.runs() if each.run_nr == number])
 

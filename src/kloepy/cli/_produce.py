@@ -58,7 +58,7 @@ def print_run(result: "RunResult") -> None:
     if result.status == "failed":
         report_error(f"run {result.run}: {result.message}")
     elif result.status != "current":
-        details = result.message or ", ".join(result.steps)
+        details = "; ".join(filter(None, [", ".join(result.steps), result.message]))
         say(f"run {result.run}: {result.status}" + (f" ({details})" if details else ""))
     sys.stdout.flush()
 

@@ -65,4 +65,4 @@ def simulate(
 
     with progress_bar("Simulating") as progress:
         io.write(output, counted(progress))
-    say(f"{done:,} events are in {output}")
+    say(f"{done:,} events of seed {seed} are in {output}")

@@ -10,6 +10,7 @@ from kloepy.errors import DataWarning, UsageError
 from kloepy.events import provenance, update
 from kloepy.events._build import columns_of, with_provenance
 from kloepy.io._inputs import Input, Sources, expand
+from kloepy.io._overlap import Overlaps
 from kloepy.io._source import Request, open_input
 
 
@@ -42,9 +43,10 @@ def read(
     if len(inputs) > 1 and min(entry_start or 0, entry_stop or 0) < 0:
         total = sum(_count(item, tree, request) for item in inputs)
         entry_start, entry_stop, _ = slice(entry_start, entry_stop).indices(total)
-    parts, before = [], 0
+    parts, before, overlaps = [], 0, Overlaps()
     for item in inputs:
         with open_input(item, tree, request) as opened:
+            opened.notes += overlaps.add(opened.provenance())
             opened.warn()
             size = opened.tree.num_entries
             start, stop, _ = slice(entry_start, entry_stop).indices(before + size)
@@ -67,9 +69,10 @@ def iterate(
     """Yield the events of each file in chunks of ``step_size`` entries; see ``read``."""
     if not isinstance(step_size, Integral) or step_size < 1:
         raise UsageError(f"step_size must be a positive number of entries, not {step_size!r}.")
-    request = Request.of(collections, branches, rename)
+    request, overlaps = Request.of(collections, branches, rename), Overlaps()
     for item in expand(source):
         with open_input(item, tree, request) as opened:
+            opened.notes += overlaps.add(opened.provenance())
             opened.warn()
             for start in range(0, opened.tree.num_entries, step_size):
                 yield opened.read(start, min(start + step_size, opened.tree.num_entries))

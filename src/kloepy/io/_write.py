@@ -1,5 +1,6 @@
 """Write events to ROOT files that appear whole or not at all."""
 
+import errno
 import json
 import os
 import uuid
@@ -25,6 +26,8 @@ def write(path: str | os.PathLike[str], events: ak.Array | Iterable[ak.Array]) -
     Every field is kept with its type, and the provenance with it. An existing file is replaced,
     unless the events were read from it. Returns the path.
     """
+    if not isinstance(path, str | os.PathLike):
+        raise UsageError("write takes the path first, and then the events.")
     if is_url(str(path)):
         raise FileError(f"{path}: kloepy writes local files. Write one, then copy it there.")
     target = Path(path).expanduser()
@@ -59,12 +62,16 @@ def replacing(target: Path) -> Iterator[Path]:
         raise
     except OSError as error:
         raise FileError(
-            f"{target}: cannot be written ({error.strerror or error}). "
-            "Free some space, or choose another path."
+            f"{target}: cannot be written ({error.strerror or error}). {remedy_for(error)}"
         ) from error
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+def remedy_for(error: OSError) -> str:
+    is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    return "Free some space, or choose another path." if is_full else "Choose another path."
 
 
 def write_text(target: Path, text: str) -> None:

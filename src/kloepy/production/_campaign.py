@@ -26,7 +26,7 @@ from kloepy.production import _lineage as lineage
 from kloepy.production import _manager as manager
 from kloepy.production._dst import DST_STREAMS
 from kloepy.production._executor import check_sizes, executor_for, run_tasks
-from kloepy.production._manager import CatalogLike, RunResult, Task
+from kloepy.production._manager import CatalogLike, RunResult, Runs, Task
 from kloepy.production._produce import stored_config
 from kloepy.production._resume import MERGE_SIZE, Job, Unit
 from kloepy.production._simulation import Sample
@@ -45,7 +45,7 @@ def campaign(
     streams: Iterable[str] = DST_STREAMS,
     config: Any = None,
     catalog: CatalogLike = None,
-    runs: tuple[int, int] | None = None,
+    runs: Runs = None,
     workers: int = 1,
     scheduler: Any = None,
     chunk_size: int = 5000,
@@ -76,6 +76,12 @@ def campaign(
     streams = sorted({streams} if isinstance(streams, str) else set(streams))
     plan = _Campaign(name, process, scale, seed, streams, SimulationConfig.load(config))
     catalog = manager.open_catalog(catalog)
+    first = catalog._database.setting(f"campaign {name}") or process
+    if first != process:
+        raise UsageError(
+            f"Campaign {name} simulates {first}. Give {process} a campaign of its own."
+        )
+    catalog._database.remember(f"campaign {name}", process)
     with executor_for(workers, scheduler) as executor:
         job = Job(executor, chunk_size, merge_size)
         results = (plan.carry_out(catalog, job, run) for run in manager.chosen_runs(catalog, runs))
@@ -96,10 +102,10 @@ class _Campaign:
             raise UsageError(
                 f"{self.name!r} cannot name a campaign. Use letters, digits, _ . and -"
             )
-        if not 0 < self.scale < math.inf or self.seed < 0:
-            raise UsageError(
-                f"scale ({self.scale}) must be above 0, and seed ({self.seed}) not below."
-            )
+        if not 0 < self.scale < math.inf:
+            raise UsageError(f"scale must be above 0, not {self.scale}.")
+        if self.seed < 0:
+            raise UsageError(f"seed must be 0 or more, not {self.seed}.")
         for stream in self.streams:
             check_name("DST stream", stream, DST_STREAMS)
         cross_section(self.process, config=self.config)

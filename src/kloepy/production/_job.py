@@ -128,10 +128,7 @@ class _Inputs:
             }
             counts = {"events": each.entries, "reused": results[stem]["reused"]}
             listed.append({**names, **counts, "outputs": sorted(results[stem]["outputs"])})
-        if count := self._folder.leftovers():
-            self._warnings.append(
-                f"{self._folder.path}: also holds {count} files from earlier jobs."
-            )
+        self._warnings += self._folder.leftovers()
         parts = (results[stem] for stem in self.good)
         return summarise(parts, inputs=listed, failed=self._failed, warnings=self._warnings)
 

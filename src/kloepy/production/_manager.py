@@ -3,8 +3,9 @@
 import os
 import re
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from numbers import Integral
 from typing import Any, NamedTuple
 
 from kloepy.catalog import Catalog, Run
@@ -14,6 +15,7 @@ from kloepy.production._resume import Job
 from kloepy.production._steps import Steps
 
 CatalogLike = Catalog | str | os.PathLike[str] | None
+Runs = int | tuple[int, int] | None
 
 
 class RunResult(NamedTuple):
@@ -26,7 +28,7 @@ class RunResult(NamedTuple):
     steps: tuple[str, ...] = ()
     """Those that had to be done."""
     message: str = ""
-    """Why it waits or has failed."""
+    """Why it waits or has failed, or what else is worth knowing."""
 
 
 class Task(NamedTuple):
@@ -40,10 +42,22 @@ def open_catalog(catalog: CatalogLike) -> Catalog:
     return catalog if isinstance(catalog, Catalog) else Catalog(catalog, create=False)
 
 
-def chosen_runs(catalog: Catalog, span: tuple[int, int] | None) -> list[Run]:
-    if span is not None and span[0] > span[1]:
-        raise UsageError(f"runs must be the first and the last, not {span}.")
-    return [run for run in catalog.runs() if span is None or span[0] <= run.run_nr <= span[1]]
+def chosen_runs(catalog: Catalog, runs: Any, required: bool = True) -> list[Run]:
+    match runs:
+        case None:
+            return catalog.runs()
+        case Integral():
+            first = last = runs
+        case (Integral() as first, Integral() as last) if int(first) <= int(last):
+            pass
+        case _:
+            raise UsageError(
+                f"runs must be one number, or the lowest and the highest, not {runs!r}."
+            )
+    chosen = [run for run in catalog.runs() if int(first) <= run.run_nr <= int(last)]
+    if required and not chosen:
+        raise UsageError(f"The catalog has no run from {first} to {last}. See kloepy catalog runs.")
+    return chosen
 
 
 def carry_out(catalog: Catalog, job: Job, run: int, campaign: str, task: Task) -> RunResult:
@@ -58,7 +72,7 @@ def carry_out(catalog: Catalog, job: Job, run: int, campaign: str, task: Task) -
         claim.set_status("running", task.lineage)
         try:
             of_run = task.work(steps)
-            claim.publish(steps.done, steps.read, **of_run)
+            outdated = claim.publish(steps.done, steps.read, **of_run)
             _archive(steps)
             claim.set_status("done", task.lineage, summary=steps.report())
         except Exception as error:  # one run must not stop a production
@@ -69,7 +83,7 @@ def carry_out(catalog: Catalog, job: Job, run: int, campaign: str, task: Task) -
                 steps.report(cause)
             return RunResult(run, "failed", tuple(steps.fresh), cause)
     _keep_space(catalog)
-    return RunResult(run, "done", tuple(steps.fresh))
+    return RunResult(run, "done", tuple(steps.fresh), "; ".join(_remarks(steps, outdated)))
 
 
 def finish_round(
@@ -82,6 +96,16 @@ def finish_round(
             tell(result)
     production_report(catalog)
     return listed
+
+
+def _remarks(steps: Steps, outdated: int) -> Iterator[str]:
+    if not any(step.result.get("events_read") for step in steps.done):
+        yield "it has no events"
+    if outdated:
+        yield f"{outdated} earlier files are outdated"
+    if outdated and not steps.claim.campaign:
+        jobs = steps.catalog._ledger.jobs(run_nr=steps.claim.run)
+        yield from (f"run campaign {job['campaign']} again" for job in jobs if job["campaign"])
 
 
 def _archive(steps: Steps) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 import filelock
 
 from kloepy.errors import FileError, UsageError
-from kloepy.io._write import same_file, write_text
+from kloepy.io._write import remedy_for, same_file, write_text
 
 _OUTPUT = re.compile(r"(.*-[0-9a-f]{10})-\d{10}\.root")
 _TREES = ("streams", "dst", "mc")
@@ -90,9 +90,15 @@ class OutputFolder:
             return record["result"]
         return None
 
-    def leftovers(self) -> int:
-        """Count the files of earlier jobs that this one has not replaced."""
-        return sum(map(len, self._present.values()))
+    def leftovers(self) -> list[str]:
+        """Warn of the files of earlier jobs that this one has not replaced."""
+        stems = sorted(self._present)
+        names = ", ".join(f"{stem}-*" for stem in stems[:3]) + ", ..." * (len(stems) > 3)
+        note = (
+            f"{self.path}: also holds files from earlier jobs ({names}), which are read with "
+            "these. Delete them if their inputs have only moved, or if their settings differ."
+        )
+        return [note] if stems else []
 
     def refuse(self, path: str) -> UsageError:
         return UsageError(
@@ -130,8 +136,7 @@ class OutputFolder:
             raise
         except OSError as error:
             raise FileError(
-                f"{self.path}: cannot be the output folder ({error.strerror}). Free some space, "
-                "or choose another."
+                f"{self.path}: cannot be the output folder ({error.strerror}). {remedy_for(error)}"
             ) from None
 
 

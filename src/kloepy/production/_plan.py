@@ -13,6 +13,7 @@ from kloepy.classify import CLASSIFIERS
 from kloepy.errors import FileError, MissingInputError
 from kloepy.events._build import is_among, lacking
 from kloepy.io._inputs import Input, Sources, expand, held
+from kloepy.io._overlap import Overlaps, first_events, same_start
 from kloepy.io._source import Request, Source, open_source
 from kloepy.io._tree import is_url, open_file
 from kloepy.production._lineage import digest
@@ -30,6 +31,7 @@ class Planned(NamedTuple):
     provenance: dict[str, Any]
     fingerprint: str
     """Changes with the file's content."""
+    head: str | None
 
     def unit(self, settings: str) -> Unit:
         lineage = digest(self.fingerprint, settings)
@@ -59,16 +61,15 @@ def held_until_exit(inputs: list[Input]) -> list[Input]:
 
 
 def overlaps(inputs: Iterable[Planned]) -> list[str]:
-    """Warn of inputs that are different selections from one file, and so may share events."""
-    selections: dict[str, set[str]] = {}
+    """Warn of inputs that may share events."""
+    selections, notes = Overlaps(), []
+    starts: dict[str, str] = {}
     for each in inputs:
-        for origin in each.provenance["origins"]:
-            selections.setdefault(origin, set()).add(each.provenance.get("selection", "the file"))
-    return [
-        f"{origin}: its events may count twice, as the inputs hold {', '.join(sorted(names))}."
-        for origin, names in selections.items()
-        if len(names) > 1
-    ]
+        notes += selections.add(each.provenance)
+        path = each.input.path
+        if each.head and (other := starts.setdefault(each.head, path)) != path:
+            notes.append(f"{same_start(path, other)} Leave one out, or simulate with another seed.")
+    return notes
 
 
 def plan_input(item: Input, request: Request, stages: list[str | Stage]) -> Planned:
@@ -77,7 +78,12 @@ def plan_input(item: Input, request: Request, stages: list[str | Stage]) -> Plan
         source = Source(directory, item.path, item.tree, request)
         item, fingerprint = item._replace(tree=source.tree.name), _fingerprint(item, directory.file)
         found = Planned(
-            item, source.tree.num_entries, source.notes, source.provenance(), fingerprint
+            item,
+            source.tree.num_entries,
+            source.notes,
+            source.provenance(),
+            fingerprint,
+            first_events(source),
         )
     if not found.entries:
         return found

@@ -1,6 +1,5 @@
 """The job manager for data: calibrate, reconstruct, stream, make DSTs and archive."""
 
-import itertools
 import time
 import tomllib
 from collections.abc import Callable, Iterable, Iterator
@@ -14,7 +13,7 @@ from kloepy._stopwatch import recording, timed
 from kloepy._text import check_name
 from kloepy.calibration import PROCEDURES, calibrate
 from kloepy.calibration._calibrate import missing_inputs
-from kloepy.catalog import Catalog, File
+from kloepy.catalog import Catalog, File, Run
 from kloepy.catalog._ledger import Step
 from kloepy.catalog._tables import DATA
 from kloepy.chain import Config
@@ -28,7 +27,7 @@ from kloepy.production import _lineage as lineage
 from kloepy.production import _manager as manager
 from kloepy.production._dst import DST_STREAMS
 from kloepy.production._executor import check_sizes, executor_for
-from kloepy.production._manager import CatalogLike, RunResult, Task
+from kloepy.production._manager import CatalogLike, RunResult, Runs, Task
 from kloepy.production._resume import MERGE_SIZE, Job
 from kloepy.production._sample import chunks_of, summed
 from kloepy.production._steps import Steps
@@ -40,7 +39,7 @@ _RETRY = 3600.0  # s before a watching manager tries a failed run again
 def produce(
     catalog: CatalogLike = None,
     *,
-    runs: tuple[int, int] | None = None,
+    runs: Runs = None,
     calibrations: Iterable[str] | None = None,
     config: Any = None,
     workers: int = 1,
@@ -56,7 +55,7 @@ def produce(
 
     Args:
         catalog: A ``Catalog``, or its location.
-        runs: The first and last run to look at.
+        runs: One run, or the first and the last to look at.
         calibrations: Procedures for each run; at first ``columns``, ``energy_scale`` and
             ``time_scale``. Those that a run's files cannot serve are left out with a warning.
         config: As for ``reconstruct``.
@@ -75,8 +74,12 @@ def produce(
     failures: dict[tuple[int, str], float] = {}
     with executor_for(workers, scheduler) as executor:
         job = Job(executor, chunk_size, merge_size)
-        for _ in itertools.count():
-            results = manager.finish_round(catalog, _round(catalog, job, runs, failures), on_run)
+        while True:
+            results = manager.finish_round(
+                catalog,
+                _round(catalog, job, manager.chosen_runs(catalog, runs, watch is None), failures),
+                on_run,
+            )
             if watch is None:
                 break
             time.sleep(watch)
@@ -101,9 +104,9 @@ def _remember(catalog: Catalog, calibrations: Iterable[str] | None, config: Any)
 
 
 def _round(
-    catalog: Catalog, job: Job, span: tuple[int, int] | None, failures: dict[Any, float]
+    catalog: Catalog, job: Job, runs: list[Run], failures: dict[Any, float]
 ) -> Iterator[RunResult]:
-    for run in manager.chosen_runs(catalog, span):
+    for run in runs:
         if run.status == "open":
             yield RunResult(run.run_nr, "waiting", message="more files are to come")
         elif run.status != "empty":

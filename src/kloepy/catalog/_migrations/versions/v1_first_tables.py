@@ -51,7 +51,7 @@ def upgrade() -> None:
         *_columns(False, kind=_TEXT, name=_TEXT, tree=_TEXT, checksum=_TEXT, status=_TEXT),
         *_columns(False, events=sa.BigInteger, size=sa.BigInteger, created=sa.DateTime),
         *_columns(True, stream_code=_TEXT, campaign=_TEXT, lineage=_TEXT),
-        *_columns(True, analyzed=sa.DateTime, archived=sa.DateTime),
+        *_columns(True, analyzed=sa.DateTime, archived=sa.DateTime, head=sa.Text),
     )
     op.create_table(
         "parents",
