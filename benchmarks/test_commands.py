@@ -103,6 +103,17 @@ def test_with_truth(benchmark, note, tmp_path):
     note("events/s", 160_000 / benchmark.stats["median"])
 
 
+def test_campaign(benchmark, note, tmp_path):
+    """φ decays from the generator to archived DSTs."""
+    catalog = kloepy.catalog.Catalog(tmp_path)
+    catalog.set_run(1, luminosity=20)
+    benchmark.pedantic(run, ("campaign", "all", "phi", "-j", 2, "--catalog", tmp_path), rounds=1)
+    events = sum(file.events for file in catalog.files("dbmc:"))
+    note("events/s", events / benchmark.stats["median"])
+    for kind in "mc", "mcdst":
+        note(f"{kind} [bytes per event]", sum(f.size for f in catalog.files(f"db{kind}:")) / events)
+
+
 def test_help(benchmark, note):
     benchmark.pedantic(run, ["--help"], rounds=5, warmup_rounds=1)
     note("seconds", benchmark.stats["median"])
