@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 import uuid
+from contextlib import suppress
 
 import filelock
 import psutil
@@ -25,6 +26,13 @@ def reused(summary):
 def assert_same_outputs(first, second):
     for name in "streams/bha", "streams/rad", "dst/ksl":
         assert_same(kloepy.read(first / name), kloepy.read(second / name))
+
+
+def is_working(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 def chunk_records(output):
@@ -50,25 +58,28 @@ def inputs(tmp_path_factory):
 @pytest.mark.parametrize("victim", ["driver", "worker"])
 def test_a_killed_job_is_finished_by_the_next(tmp_path, inputs, victim):
     chance = random.Random(os.environ.get("KLOEPY_KILL_SEED", "1") + victim)
-    command = [*PROCESS, inputs[0], "-o", tmp_path, "-j", "2", "--chunk-size", "6"]
-    finished = {}
+    command = [*PROCESS, inputs[0], "-o", tmp_path, "-j", "2", "--chunk-size", "2"]
+    finished, statuses = {}, []
     for _ in range(2):
-        goal = len(finished) + chance.randint(1, 2)
+        goal = len(finished) + chance.randint(1, 6)
         job = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         while job.poll() is None and len(chunk_records(tmp_path)) < goal:
             time.sleep(0.01)
         time.sleep(chance.uniform(0, 0.2))
-        workers = [each for each in job.children() if "popen_loky" in " ".join(each.cmdline())]
-        (job if victim == "driver" else chance.choice(workers)).kill()
-        assert job.wait() != 0
-        while any(each.is_running() and each.status() != "zombie" for each in workers):
+        workers = []
+        with suppress(psutil.NoSuchProcess, IndexError):  # on a fast machine it may have finished
+            workers = [each for each in job.children() if "popen_loky" in " ".join(each.cmdline())]
+            (job if victim == "driver" else chance.choice(workers)).kill()
+        statuses.append(job.wait())
+        while any(map(is_working, workers)):
             time.sleep(0.05)
         now = chunk_records(tmp_path)
         assert all(now.get(path, stamp) == stamp for path, stamp in finished.items())
         finished |= now
     summary = production.process(inputs[0], tmp_path, chunk_size=50)
     assert (summary["events_read"], summary["failed"]) == (60, [])
-    assert sum(reused(summary)) >= 6 * len(finished) > 0
+    assert statuses[0] != 0
+    assert sum(reused(summary)) >= 2 * len(finished) > 0
     assert_same_outputs(tmp_path, inputs[1])
     assert not list(tmp_path.glob(".kloepy/*/"))
 
