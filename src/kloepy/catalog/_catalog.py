@@ -15,10 +15,10 @@ from kloepy.catalog import _tables as tables
 from kloepy.catalog._database import Database
 from kloepy.catalog._entries import Copy, File, Outcome, Run, Storage
 from kloepy.catalog._holds import Holds
-from kloepy.catalog._store import KeptError, Store, for_each
+from kloepy.catalog._store import Store, for_each, noted_in
 from kloepy.detector.conditions import Conditions
-from kloepy.errors import FileError, MissingFileError, UsageError
-from kloepy.io._inputs import Input, Sources, expand, held
+from kloepy.errors import MissingFileError, UsageError
+from kloepy.io._inputs import Input, Sources, as_fileset, expand, held
 from kloepy.io._tree import is_url
 
 
@@ -61,13 +61,9 @@ class Catalog:
         _register.check_run(run or 0)
         outcome = Outcome()
         for item in expand(source, lambda _, error: outcome.failed.append(str(error))):
-            try:
-                item = item._replace(tree=tree or item.tree)
+            item = item._replace(tree=tree or item.tree)
+            with noted_in(outcome):
                 outcome.done.append(_register.add_raw(self._database, item, run, ready))
-            except KeptError as reason:
-                outcome.kept.append(str(reason))
-            except FileError as error:
-                outcome.failed.append(str(error))
         return outcome
 
     def set_run(
@@ -132,10 +128,7 @@ class Catalog:
     def fileset(self, url: str) -> Iterator[dict[str, Any]]:
         """Yield a URL's files as a coffea fileset; they are recalled, and kept until the end."""
         with held(self._inputs(url)) as inputs:
-            datasets: dict[str, Any] = {}
-            for item in inputs:
-                datasets.setdefault(item.dataset, {"files": {}})["files"][item.path] = item.tree
-            yield datasets
+            yield as_fileset(inputs)
 
     def storage(self, **changes: str | os.PathLike[str] | int | None) -> Storage:
         """Return where files are kept, after changing the given fields of ``Storage``.

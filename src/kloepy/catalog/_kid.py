@@ -11,14 +11,14 @@ predicate = operand (sign operand | "is" ["not"] "null" | ["not"] ("like" text
 import math
 import operator
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Any
 
 import sqlalchemy as sa
 
 from kloepy._text import suggest
 from kloepy.catalog._entries import File
-from kloepy.catalog._tables import KINDS, STATUSES, files, runs
+from kloepy.catalog._tables import KINDS, STATUSES, files, in_utc, runs
 from kloepy.catalog._tokens import Token, fault, tokens
 from kloepy.errors import UrlError
 from kloepy.events import STREAMS
@@ -181,7 +181,6 @@ def _unquoted(token: Token) -> str:
 
 def _time(text: str) -> datetime | None:
     try:
-        time = datetime.fromisoformat(text)
-        return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
+        return in_utc(datetime.fromisoformat(text))
     except (ValueError, OverflowError):
         return None

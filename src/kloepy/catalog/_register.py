@@ -14,7 +14,7 @@ from kloepy.catalog._database import Database
 from kloepy.catalog._entries import File
 from kloepy.catalog._kid import FILES
 from kloepy.catalog._store import KeptError, record_copy
-from kloepy.catalog._tables import DATA, copies, files, jobs, now, runs
+from kloepy.catalog._tables import DATA, copies, files, in_utc, jobs, now, runs
 from kloepy.detector.conditions import Beam, Conditions, Timing
 from kloepy.errors import DataWarning, FileError, UsageError
 from kloepy.events._build import has
@@ -107,7 +107,7 @@ def reopen(connection: sa.Connection, run: int) -> None:
 
 def ensure_run(connection: sa.Connection, run: int, taken: datetime) -> None:
     if not connection.execute(sa.select(runs.c.run_nr).filter_by(run_nr=run)).first():
-        connection.execute(runs.insert().values(run_nr=run, taken=_in_utc(taken), ready=True))
+        connection.execute(runs.insert().values(run_nr=run, taken=in_utc(taken), ready=True))
 
 
 def run_values(
@@ -117,7 +117,7 @@ def run_values(
     check_run(run)
     if luminosity is not None and not 0 <= luminosity < math.inf:
         raise UsageError(f"The luminosity must be 0 or more, in 1/nb, not {luminosity}.")
-    values = {"luminosity": luminosity, "taken": taken and _in_utc(taken), "ready": ready}
+    values = {"luminosity": luminosity, "taken": taken and in_utc(taken), "ready": ready}
     if conditions is not None:
         conditions = Conditions.load(conditions)
         conditions.check_runs([run])
@@ -127,10 +127,6 @@ def run_values(
 
 def check_run(run: int) -> None:
     Conditions(run=run)
-
-
-def _in_utc(time: datetime) -> datetime:
-    return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
 
 
 def _survey(item: Input) -> _Survey:

@@ -102,8 +102,12 @@ class Store:
                 outcome.kept.append(f"{len(outside)} registered files are outside {own}.")
         excess = sum(row.size for row in rows) - keep
         for *fields, location in rows:
-            if excess > 0 and attempt(outcome, self._evict, File(*fields), location):
-                excess -= outcome.done[-1].size
+            if excess <= 0:
+                break
+            with noted_in(outcome):
+                self._evict(file := File(*fields), location)
+                outcome.done.append(file)
+                excess -= file.size
         return outcome
 
     def _evict(self, file: File, location: str) -> None:
@@ -187,21 +191,21 @@ def record_copy(connection: sa.Connection, file_id: int, location: str, place: s
 def for_each(action: Callable[[File], object], chosen: Iterable[File]) -> Outcome:
     outcome = Outcome()
     for file in chosen:
-        attempt(outcome, action, file)
+        with noted_in(outcome):
+            action(file)
+            outcome.done.append(file)
     return outcome
 
 
-def attempt(outcome: Outcome, action: Callable[..., object], file: File, *more: str) -> bool:
+@contextmanager
+def noted_in(outcome: Outcome) -> Iterator[None]:
+    """Note why a file was left or has failed, and go on."""
     try:
-        action(file, *more)
+        yield
     except KeptError as reason:
         outcome.kept.append(str(reason))
     except FileError as error:
         outcome.failed.append(str(error))
-    else:
-        outcome.done.append(file)
-        return True
-    return False
 
 
 def _refuse_if_used(connection: sa.Connection, file: File, location: str) -> None:

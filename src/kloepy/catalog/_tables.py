@@ -18,6 +18,11 @@ def now() -> datetime:
     return datetime.now(UTC).replace(tzinfo=None)
 
 
+def in_utc(time: datetime) -> datetime:
+    """Return a time as it is stored; one without a zone is in UTC already."""
+    return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
+
+
 def _required(name: str, *details: Any, **options: Any) -> sa.Column[Any]:
     return sa.Column(name, *details, nullable=False, **options)
 

@@ -44,6 +44,13 @@ def held(inputs: Iterable[Input]) -> Iterator[list[Input]]:
         yield [stack.enter_context(item.local()) for item in inputs]
 
 
+def as_fileset(inputs: Iterable[Input]) -> dict[str, Any]:
+    datasets: dict[str, Any] = {}
+    for item in inputs:
+        datasets.setdefault(item.dataset, {"files": {}})["files"][item.path] = item.tree
+    return datasets
+
+
 def expand(
     source: Sources,
     on_error: Callable[[str, FileError], None] | None = None,

@@ -1,6 +1,5 @@
 """The main job: from input files to streams, DSTs and a summary."""
 
-import json
 import os
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
@@ -14,7 +13,6 @@ from kloepy.errors import FileError, UsageError
 from kloepy.events import STREAMS
 from kloepy.io._inputs import Sources, expand
 from kloepy.io._source import Request
-from kloepy.io._write import write_text
 from kloepy.io.schema import KloeSchema
 from kloepy.production import _lineage as lineage
 from kloepy.production._dst import DST_STREAMS
@@ -22,7 +20,7 @@ from kloepy.production._executor import check_sizes, executor_for, run_processor
 from kloepy.production._output import OutputFolder
 from kloepy.production._plan import Planned, overlaps, plan_input
 from kloepy.production._processors import StreamAndDstProcessor, output_stem
-from kloepy.production._report import job_report
+from kloepy.production._report import write_job_report
 from kloepy.production._resume import MERGE_SIZE, Job, Progress
 from kloepy.production._summary import summarise
 
@@ -87,8 +85,7 @@ def process(
             partial(run_processor, processor, schema),
         )
         summary = inputs.summary(results)
-        write_text(folder.path / "report.html", job_report(summary))
-        write_text(folder.path / "summary.json", json.dumps(summary, indent=2) + "\n")
+        write_job_report(folder.path, summary)
     return summary
 
 

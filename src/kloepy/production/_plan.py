@@ -12,7 +12,7 @@ from kloepy.chain._reconstruct import plan
 from kloepy.classify import CLASSIFIERS
 from kloepy.errors import FileError, MissingInputError
 from kloepy.events._build import is_among, lacking
-from kloepy.io._inputs import Input, Sources, expand, held
+from kloepy.io._inputs import Input, Sources, as_fileset, expand, held
 from kloepy.io._overlap import Overlaps, first_events, same_start
 from kloepy.io._source import Request, Source, open_source
 from kloepy.io._tree import is_url, open_file
@@ -45,11 +45,11 @@ def fileset(
 
     Catalogued files count as in use until Python exits; ``Catalog.fileset`` frees them sooner.
     """
-    datasets: dict[str, Any] = {}
+    found = []
     for item in held_until_exit(expand(source)):
         with open_source(item.path, tree or item.tree, Request.of((), None, rename)) as opened:
-            datasets.setdefault(item.dataset, {"files": {}})["files"][item.path] = opened.tree.name
-    return datasets
+            found.append(item._replace(tree=opened.tree.name))
+    return as_fileset(found)
 
 
 def held_until_exit(inputs: list[Input]) -> list[Input]:

@@ -1,10 +1,13 @@
 """Self-contained pages. Templates escape whatever they are given."""
 
+import json
+from pathlib import Path
 from typing import Any
 
 import jinja2
 
 from kloepy.events import COLLECTIONS
+from kloepy.io._write import write_text
 from kloepy.production import _charts
 
 _TEMPLATES = jinja2.Environment(
@@ -20,5 +23,8 @@ def render(template: str, **values: Any) -> str:
     return _TEMPLATES.get_template(template).render(values)
 
 
-def job_report(summary: dict[str, Any], title: str = "kloepy job report") -> str:
-    return render("job.html", summary=summary, title=title)
+def write_job_report(
+    folder: Path, summary: dict[str, Any], title: str = "kloepy job report"
+) -> None:
+    write_text(folder / "report.html", render("job.html", summary=summary, title=title))
+    write_text(folder / "summary.json", json.dumps(summary, indent=2) + "\n")

@@ -1,6 +1,5 @@
 """The steps of a catalogued run. Each is done once for a lineage, and entered with its files."""
 
-import json
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
@@ -13,14 +12,13 @@ from kloepy.detector.conditions import Conditions
 from kloepy.errors import FileError
 from kloepy.io._inputs import held
 from kloepy.io._source import Request
-from kloepy.io._write import write_text
 from kloepy.io.schema import KloeSchema
 from kloepy.production import _lineage as lineage
 from kloepy.production._executor import run_processor
 from kloepy.production._output import OutputFolder
 from kloepy.production._plan import plan_input
 from kloepy.production._processors import Reducer, StreamProcessor, output_stem
-from kloepy.production._report import job_report
+from kloepy.production._report import write_job_report
 from kloepy.production._resume import Job, Unit
 from kloepy.production._summary import summarise, totals
 
@@ -93,8 +91,7 @@ class Steps:
             warnings=[note for each in results for note in each.get("notes", ())],
         )
         title = " of campaign ".join(filter(None, [f"Run {self.claim.run}", self.claim.campaign]))
-        write_text(self.folder / "report.html", job_report(summary, title))
-        write_text(self.folder / "summary.json", json.dumps(summary, indent=2) + "\n")
+        write_job_report(self.folder, summary, title)
         return totals(results)
 
     def _each(
