@@ -1,0 +1,105 @@
+"""What a release stored opens whole."""
+
+import json
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+import uproot
+
+import kloepy
+from kloepy import production
+from kloepy.catalog import Catalog
+from released import column_digests
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/expected.json"))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.name)
+def release(request):
+    return request.param
+
+
+@pytest.fixture
+def expected(release):
+    return json.loads((release / "expected.json").read_text(encoding="utf-8"))
+
+
+def as_json(value):
+    return json.loads(json.dumps(value, default=str))
+
+
+def holds(whole, part):
+    """Tell whether ``whole`` is ``part``, but for keys that were added since."""
+    if isinstance(part, dict):
+        return all(key in whole and holds(whole[key], value) for key, value in part.items())
+    if isinstance(part, list):
+        return len(whole) == len(part) and all(map(holds, whole, part))
+    return whole == part
+
+
+@pytest.mark.parametrize("name", ["simulated.root", "dst.root"])
+def test_event_files_open_whole_and_are_written_alike(release, expected, name, tmp_path):
+    stored, events = expected["events"][name], kloepy.read(release / name)
+    assert column_digests(events) == stored["columns"]
+    assert holds(kloepy.io.inspect(release / name).provenance, stored["provenance"])
+    assert kloepy.provenance(events)["origins"] == stored["provenance"]["origins"]
+    with uproot.open({kloepy.write(tmp_path / name, events): "Events"}) as tree:
+        assert tree.typenames() == stored["branches"]
+
+
+def test_new_files_have_the_released_branches(expected, tmp_path):
+    events = kloepy.reconstruct(kloepy.simulate("phi", 6, seed=1))
+    with uproot.open({kloepy.write(tmp_path / "new.root", events): "Events"}) as tree:
+        assert expected["events"]["simulated.root"]["branches"].items() <= tree.typenames().items()
+
+
+def test_stored_settings_load(release, expected):
+    conditions = kloepy.Conditions.load(release / "conditions.toml")
+    assert holds(as_json(conditions.to_dict()), expected["conditions"])
+    record = kloepy.provenance(kloepy.read(release / "simulated.root"))
+    for kind, stored in [
+        (kloepy.Config, record["config"]),
+        (kloepy.Conditions, record["conditions"]),
+        (kloepy.SimulationConfig, record["simulation"]["config"]),
+    ]:
+        assert holds(as_json(kind.from_dict(stored).to_dict()), stored)
+
+
+def test_summaries_keep_their_keys(release, tmp_path):
+    old = json.loads((release / "summary.json").read_text(encoding="utf-8"))
+    new = production.process(release / "ntuple.root", tmp_path)
+    assert {key: type(new.get(key)) for key in old} == {key: type(old[key]) for key in old}
+    assert new["inputs"][0].keys() >= old["inputs"][0].keys()
+    assert (new["format_version"], new["events_read"]) == (old["format_version"], 12)
+
+
+@pytest.fixture
+def old_catalog(release, tmp_path, monkeypatch):
+    shutil.unpack_archive(release / "catalog.tar.xz", tmp_path)
+    shutil.copy(release / "ntuple.root", tmp_path)
+    with closing(sqlite3.connect(tmp_path / "catalog" / "catalog.sqlite")) as database, database:
+        moved = "UPDATE copies SET location = replace(location, '/example', ?)"
+        database.execute(moved, [str(tmp_path)])
+    monkeypatch.setenv("KLOEPY_CATALOG", str(tmp_path / "catalog"))
+    return Catalog(create=False)
+
+
+def test_the_catalog_opens_whole(old_catalog, expected):
+    catalog, stored, files = old_catalog, expected["catalog"], old_catalog.files()
+    assert holds(as_json([run._asdict() for run in catalog.runs()]), stored["runs"])
+    assert holds(as_json([file._asdict() for file in files]), stored["files"])
+    assert [[each.file_id for each in catalog.parents(f)] for f in files] == stored["parents"]
+    assert [[each.place for each in catalog.copies(f)] for f in files] == stored["places"]
+    assert holds(as_json(catalog.conditions(30000).to_dict()), expected["conditions"])
+    assert catalog.verify().failed == []
+    assert len(catalog.evict().done) == len(files) - 1
+    assert column_digests(kloepy.read("dbdst:stream_code = ksl")) == stored["dst"]
+
+
+def test_production_goes_on_in_the_catalog(old_catalog):
+    assert "30000" in production.production_report(old_catalog).read_text(encoding="utf-8")
+    assert production.produce(old_catalog)[0].status in ("done", "current")
+    assert kloepy.read("dbdst:stream_code = ksl").event.to_list() == [3, 9]
