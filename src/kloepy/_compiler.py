@@ -4,6 +4,8 @@ By itself, numba optimises and assembles every helper with all its callees, and 
 caller, although only the kernel's copy is ever run. That takes most of its time on deep calls.
 """
 
+import sys
+from functools import cache
 from typing import Any
 
 import numba
@@ -53,14 +55,21 @@ class _Whole(JITCodeLibrary):
         super()._optimize_final_module()
 
 
+@cache
+def _explain_the_pause() -> None:
+    print("kloepy: compiling kernels, once per installation ...", file=sys.stderr)
+
+
 def _options(library: type) -> dict[str, Any]:
     class Pipeline(Compiler):
         def compile_extra(self, function: Any) -> Any:
-            self.state.library = library(self.state.targetctx.codegen(), function.__qualname__)
-            self.state.library.enable_object_caching()
+            _explain_the_pause()
+            if numba.__version__.startswith(_TESTED):
+                self.state.library = library(self.state.targetctx.codegen(), function.__qualname__)
+                self.state.library.enable_object_caching()
             return super().compile_extra(function)
 
-    return {"pipeline_class": Pipeline} if numba.__version__.startswith(_TESTED) else {}
+    return {"pipeline_class": Pipeline}
 
 
 FOR_HELPERS, FOR_KERNELS = _options(_Part), _options(_Whole)

@@ -1,7 +1,7 @@
 """The one place where numba is configured."""
 
+import hashlib
 import os
-import sys
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
@@ -9,12 +9,15 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite
+import llvmlite.binding as llvm
 import numba
-from numba.core import event
+import numpy as np
 from numba.extending import register_jitable
 
 from kloepy._code import source_hash
 from kloepy._compiler import FOR_HELPERS, FOR_KERNELS
+from kloepy._stopwatch import COMPILING, timed_apart
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -27,15 +30,15 @@ def kernel(function: Function) -> Function:
     """Compile an entry point on first call and keep it on disk."""
     # numba reads the folder when it decorates, so other users of numba are not affected.
     previous = numba.config.CACHE_DIR
-    # By itself, numba misses a change in another file's callee, and one in bounds checking.
-    checked = "-checked" if numba.config.BOUNDSCHECK else ""
-    numba.config.CACHE_DIR = str(_cache_root() / (source_hash(function.__module__) + checked))
+    # By itself, numba misses a change in another file's callee.
+    numba.config.CACHE_DIR = str(_cache_root() / _target() / source_hash(function.__module__))
     try:
-        return cast(
-            Function, numba.njit(cache=True, nogil=True, **_OPTIONS, **FOR_KERNELS)(function)
-        )
+        dispatcher = numba.njit(cache=True, nogil=True, **_OPTIONS, **FOR_KERNELS)(function)
     finally:
         numba.config.CACHE_DIR = previous
+    if not numba.config.DISABLE_JIT:
+        dispatcher.compile = timed_apart(COMPILING)(dispatcher.compile)
+    return cast(Function, dispatcher)
 
 
 def jitable(function: Function) -> Function:
@@ -71,18 +74,17 @@ def _cache_root() -> Path:
     return Path(tempfile.mkdtemp(prefix="kloepy-"))
 
 
-class _CompileNotice(event.Listener):
-    """Explains the first long pause."""
+@cache
+def _target() -> str:
+    """Name what compiled code is good for, since unlike machines may share a home folder.
 
-    shown = False
-
-    def on_start(self, started: Any) -> None:
-        if not self.shown and started.data["dispatcher"].py_func.__module__.startswith("kloepy."):
-            self.shown = True
-            print("kloepy: compiling kernels, once per installation ...", file=sys.stderr)
-
-    def on_end(self, ended: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _CompileNotice())
+    numba keeps one index per folder, which machines that compile at once would mix up.
+    """
+    processor = numba.config.CPU_NAME or llvm.get_host_cpu_name()
+    features = numba.config.CPU_FEATURES
+    if features is None:
+        features = llvm.get_host_cpu_features().flatten()
+    details = repr([llvm.get_process_triple(), features, llvmlite.__version__, np.__version__])
+    digest = hashlib.sha256(details.encode()).hexdigest()[:8]
+    checked = "-checked" if numba.config.BOUNDSCHECK else ""
+    return f"{processor}-numba{numba.__version__}-{digest}{checked}"

@@ -5,6 +5,7 @@ from typing import Any
 
 from coffea.processor import accumulate
 
+from kloepy._stopwatch import COMPILING
 from kloepy._version import __version__
 from kloepy.events import STREAMS
 from kloepy.production._quality import histograms
@@ -19,12 +20,14 @@ def totals(results: Iterable[dict[str, Any]]) -> dict[str, Any]:
         "streams": dict.fromkeys(STREAMS, 0),
         "unclassified": 0,
         "luminosity": 0.0,
+        "compile_seconds": 0.0,
         **{key: {} for key in ("tags", "stored", "filter", "seconds", "bins")},
     }
     order = list(empty)
     total = accumulate(
         ({key: each[key] for key in order if key in each} for each in results), empty
     )
+    total["compile_seconds"] += total["seconds"].pop(COMPILING, 0.0)  # no cost per event
     # Summing shuffles the keys.
     return {k: dict(sorted(v.items())) if isinstance(v := total[k], dict) else v for k in order}
 
