@@ -100,10 +100,10 @@ def _track_branches(vertex, legs):
     return branches | dict(trknumv=ids, trkind=ids, nfithit=[40] * len(legs))
 
 
-def ntuple_branches(repeat=4):
+def ntuple_branches(repeat=4, run=30000):
     """PROD2NTU branches, as h2root spells them, for six kinds of event in turn."""
     kinds = [_cluster_branches(each[0]) | _track_branches(*each[1:]) for each in _toy_events()]
-    run = dict(nrun=30000, mcflag=0, Bpx=0.0, Broots=SQRT_S, Delaycable=DELAY, Tbunch=PERIOD)
+    run = dict(nrun=run, mcflag=0, Bpx=0.0, Broots=SQRT_S, Delaycable=DELAY, Tbunch=PERIOD)
     events = [
         dict(nev=n, t0clu0=DELAY + PERIOD, necls=1, Eclstream=[n % 7 + 1], weight=n / 2)
         | run
@@ -131,9 +131,8 @@ def write_tree(path, branches, tree="PROD2NTU/h1", mode=uproot.recreate):
 
 def write_run(path, run, repeat=2):
     """A small ntuple of one run."""
-    branches = ntuple_branches(repeat)
     path.parent.mkdir(parents=True, exist_ok=True)
-    return write_tree(path, {**branches, "nrun": np.full(6 * repeat, run, np.int32)})
+    return write_tree(path, ntuple_branches(repeat, run))
 
 
 def corrupt(path):
@@ -168,6 +167,19 @@ def run_root(script, *arguments):
     done = subprocess.run([*command, *map(str, arguments)], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def hadd(target, *sources):
+    """Merge files as ROOT's hadd does, with the class that it uses."""
+    script = """
+merger = ROOT.TFileMerger(False)
+merger.OutputFile(sys.argv[1], "RECREATE")
+for source in sys.argv[2:]:
+    merger.AddFile(source, False)
+assert merger.Merge()
+"""
+    run_root(script, target, *sources)
+    return target
 
 
 def _unclosed(path, good):

@@ -7,6 +7,7 @@ __all__ = [
     "KloepyError",
     "MissingFileError",
     "MissingInputError",
+    "OutOfMemoryError",
     "UrlError",
     "UsageError",
 ]
@@ -39,9 +40,13 @@ class UrlError(UsageError):
     """Of the fault, counted in characters from 1."""
 
 
+class OutOfMemoryError(KloepyError, MemoryError):
+    """Too many events were asked for at once."""
+
+
 class CatalogError(KloepyError):
     """The catalog is missing, cannot be reached, or lacks what was asked for."""
 
 
 class DataWarning(UserWarning):
-    """Part of the input was left out; the message says which and why."""
+    """Part of the input was left out or counts twice; the message says which and why."""

@@ -2,11 +2,14 @@ import awkward as ak
 import numpy as np
 import pytest
 import uproot
+from coffea.nanoevents import NanoEventsFactory
+from coffea.processor import IterativeExecutor, Runner
 
 import kloepy
 from kloepy.io._tree import Tree
 from support import assert_same, changed, ntuple_branches, run_root, write_tree
 
+TREE = "PROD2NTU/h1"
 BRANCHES = ntuple_branches()
 
 
@@ -78,11 +81,15 @@ def test_rntuple(tmp_path, events):
     assert_same(kloepy.read(tmp_path / "f.root", entry_start=3, entry_stop=9), events[3:9])
 
 
-def test_root3_entry_count_is_a_float(ntuple):
-    with uproot.open(ntuple) as file:
-        tree = file["PROD2NTU/h1"]
-        tree._members["fEntries"] = 24.0
-        assert type(tree.num_entries) is int
+def test_root3_entry_count_is_a_float(ntuple, events, monkeypatch):
+    monkeypatch.setattr(uproot.TTree, "num_entries", property(lambda tree: 24.0))
+    assert_same(kloepy.read(ntuple), events)
+    assert (
+        len(NanoEventsFactory.from_root({ntuple: TREE}, schemaclass=kloepy.KloeSchema).events())
+        == 24
+    )
+    runner = Runner(IterativeExecutor(), schema=kloepy.KloeSchema, chunksize=12, metadata_cache={})
+    assert runner({"old": [str(ntuple)]}, lambda chunk: [len(chunk)], treename=TREE) == [12, 12]
 
 
 def test_old_compression_and_vectors_as_root_writes_them(ntuple, events, tmp_path):

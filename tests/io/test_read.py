@@ -1,5 +1,4 @@
 import json
-import shutil
 
 import awkward as ak
 import pytest
@@ -8,14 +7,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import kloepy
+from kloepy.events import update
 from support import BAD_FILES, assert_same, ntuple_branches, run_root, write_tree
 
 
 @pytest.fixture(scope="module")
-def folder(tmp_path_factory, ntuple):
+def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("two files")
-    for name in "a:1.root", "b[2].root":
-        shutil.copy(ntuple, folder / name)
+    for name, run in ("a:1.root", 30000), ("b[2].root", 30001):
+        write_tree(folder / "new.root", ntuple_branches(run=run)).rename(folder / name)
     return folder
 
 
@@ -29,7 +29,7 @@ def test_entry_range_is_a_slice_through_all_files(folder, events, start, stop):
 
 
 def test_every_way_to_name_files(folder, events):
-    twice = ak.concatenate([events, events])
+    twice = ak.concatenate([events, update(events, {"run": events.run + 1})])
     (folder / "files.txt").write_bytes('# mine\r\n a:1.root \r\n\r\n"b[2].root"'.encode("utf-16"))
     fileset = {"d": {"files": {"a:1.root": "PROD2NTU/h1"}}, "e": ["b[2].root"]}
     (folder / "set.json").write_text(json.dumps(fileset))
@@ -46,7 +46,7 @@ def test_url(ntuple, events):
 
 
 def test_files_that_differ_keep_what_they_share(tmp_path, ntuple):
-    fewer = {name: values for name, values in ntuple_branches().items() if name != "Cadd"}
+    fewer = {name: values for name, values in ntuple_branches(run=1).items() if name != "Cadd"}
     with pytest.warns(kloepy.DataWarning, match=r"toy\.root: Cell left out"):
         both = kloepy.read([ntuple, write_tree(tmp_path / "fewer.root", fewer)])
     assert len(both.Cluster.position) == 48

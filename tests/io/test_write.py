@@ -93,9 +93,9 @@ def test_a_newer_format_is_refused(tmp_path, events):
 
 
 def test_a_reused_header_is_the_one_that_uproot_builds(tmp_path, events):
-    from kloepy.io import _patches
+    from kloepy.io import _append
 
-    _patches._headers.clear()
+    _append._headers.clear()
     headers = []
     for name in "ab":
         with uproot.open(kloepy.write(tmp_path / f"{name}.root", events)) as file:

@@ -1,11 +1,14 @@
+import multiprocessing
 import os
 import signal
+from concurrent.futures import ProcessPoolExecutor
 
 import pytest
+from coffea.processor import FuturesExecutor, Runner
 
 import kloepy
 from kloepy import production
-from support import assert_same, sqlite_only
+from support import assert_same, sqlite_only, write_run
 
 distributed = pytest.importorskip("distributed")
 
@@ -65,3 +68,35 @@ def test_a_killed_worker_loses_nothing(tmp_path, ntuple, cluster):
         production.process(ntuple, tmp_path, scheduler=client, chunk_size=6, stages=[stage])
     assert sorted(map(int, (tmp_path / "log").read_text().split())) == [1, 7, 13, 19]
     assert kloepy.read(tmp_path / "dst/ksl").seen.to_list() == [3, 9, 15, 21]
+
+
+def test_workers_in_another_folder_open_the_planned_file(tmp_path, cluster, monkeypatch):
+    for folder, run in ("here", 1), ("there", 2):
+        write_run(tmp_path / folder / "raw" / "a.root", run)
+    monkeypatch.chdir(tmp_path / "here")
+    with distributed.Client(cluster, set_as_default=False) as client:
+        client.run(os.chdir, tmp_path / "there")
+        assert production.process("raw/a.root", "out", scheduler=client)["failed"] == []
+        assert production.runner("raw/a.root", scheduler=client)(lambda e: [e.run[0]]) == [1]
+    assert kloepy.read("out/dst/ksl").run.to_list() == [1, 1]
+
+
+def test_a_worker_refuses_another_file_under_the_planned_path(tmp_path, cluster):
+    path = write_run(tmp_path / "a.root", 1)
+
+    def swap(done, _):
+        if not done:
+            write_run(path, 2)
+
+    way = {"scheduler": cluster.scheduler_address, "progress": swap}
+    (failed,) = production.process(path, tmp_path / "out", **way)["failed"]
+    assert "a worker finds another file there" in failed["error"]
+    assert production.process(path, tmp_path / "out")["inputs"][0]["reused"] == 0
+    assert kloepy.read(tmp_path / "out/dst/ksl").run.to_list() == [2, 2]
+
+
+def test_old_files_open_in_a_users_fresh_workers(samples):
+    fileset = {"data": {"files": {str(samples / "run88220_h2root.root"): "PROD2NTU/h1"}}}
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        runner = Runner(FuturesExecutor(pool=pool), schema=kloepy.KloeSchema, metadata_cache={})
+        assert runner(fileset, lambda events: [len(events)]) == [600]

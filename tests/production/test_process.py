@@ -63,7 +63,8 @@ def test_rerun_replaces_and_twins_do_not_collide(tmp_path, ntuple):
         shutil.copy(ntuple, tmp_path / folder)
     for chunk_size in 12, 24:
         summary = production.process([tmp_path, tmp_path / "a"], tmp_path, chunk_size=chunk_size)
-        assert len(kloepy.read(tmp_path / "streams" / "bha")) == summary["streams"]["bha"] == 8
+        with pytest.warns(kloepy.DataWarning, match="same events"):
+            assert len(kloepy.read(tmp_path / "streams" / "bha")) == summary["streams"]["bha"] == 8
     assert "given twice" in summary["warnings"][0]
     assert "&lt;b&gt;" in (tmp_path / "report.html").read_text()
     twice = production.process([tmp_path / "a", tmp_path / "dst/kpm"], tmp_path / ".again")

@@ -50,7 +50,7 @@ def inputs(tmp_path_factory):
     for name, repeat in ("a", 6), ("b", 4):
         (folder / "in" / name).mkdir(parents=True)
         same = lambda path: uproot.recreate(path, uuid_function=lambda: uuid.UUID(int=1))  # noqa: E731
-        write_tree(folder / "in" / name / "run.root", ntuple_branches(repeat), mode=same)
+        write_tree(folder / "in" / name / "run.root", ntuple_branches(repeat, repeat), mode=same)
     assert production.process(folder / "in", folder / "out")["events_read"] == 60
     return folder / "in", folder / "out"
 
@@ -127,7 +127,8 @@ def test_small_outputs_are_merged(tmp_path, ntuple):
     assert counts == [4, 2]
     assert_same_outputs(tmp_path / "apart", tmp_path / "pairs")
     records = [kloepy.provenance(kloepy.read(tmp_path / n / "dst/ksl")) for n in ("apart", "pairs")]
-    assert {**records[0], "inputs": 0} == {**records[1], "inputs": 0}
+    own = {"inputs": None, "identities": None}
+    assert records[0] | own == records[1] | own
 
 
 def test_a_full_disk_is_named_and_leaves_the_earlier_outputs(tmp_path, inputs):

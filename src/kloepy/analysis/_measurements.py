@@ -1,5 +1,6 @@
 """The parameters of a kinematic fit, and their errors."""
 
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import awkward as ak
@@ -74,6 +75,12 @@ def _common(size: int, beam: Any, origin: Any) -> tuple[np.ndarray, np.ndarray]:
             raise UsageError(f"beam and origin need one entry per event: {size}, not {len(value)}.")
         return np.broadcast_to(value, size)
 
+    if isinstance(origin, tuple | list | np.ndarray) and np.shape(origin) == (3,):
+        origin = SimpleNamespace(**dict(zip("xyz", origin, strict=True)))
+    if origin is not None and not all(hasattr(origin, axis) for axis in "xyz"):
+        raise UsageError("origin must be three numbers, or have x, y and z as a vertex does.")
+    if beam is not None and not any(hasattr(beam, name) for name in COMMON):
+        raise UsageError("beam must have a position, a momentum or sqrt_s, as events.Beam does.")
     place = beam if origin is None else origin
     values = [column(place, name, 0.0) for name in "xyz"] + [np.zeros(size)]
     values += [column(beam, name, getattr(nominal, name)) for name in COMMON[4:]]

@@ -9,6 +9,7 @@ import awkward as ak
 import numpy as np
 from coffea.processor import ProcessorABC, accumulate
 
+from kloepy._numbers import plain_numbers
 from kloepy._text import check_name
 from kloepy.calibration._beam import BEAM
 from kloepy.calibration._cell_times import CELL_TIMES
@@ -48,6 +49,7 @@ _CHUNK = 10_000
 _RUN_PARAMETERS: dict[str, Any] = {"beam": Beam(), "timing": Timing()}
 
 
+@plain_numbers
 def calibrate(
     source: Any,
     procedures: str | Iterable[str],
@@ -74,6 +76,7 @@ def calibrate(
         check_name("procedure", name, PROCEDURES)
     if wire_group < 1:
         raise UsageError(f"wire_group must be 1 or more, not {wire_group}.")
+    runs = None if runs is None else (int(runs[0]), int(runs[-1]))
     if runs and not 0 <= runs[0] <= runs[1]:
         raise UsageError(f"runs must be the first and the last, from 0 on, not {runs}.")
     run, panels = _runner(source), {}

@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from kloepy._numbers import plain_numbers
 from kloepy._text import check_name
 from kloepy.catalog import _kid, _ledger, _register
 from kloepy.catalog import _tables as tables
@@ -19,7 +20,7 @@ from kloepy.catalog._store import Store, for_each, noted_in
 from kloepy.detector.conditions import Conditions
 from kloepy.errors import MissingFileError, UsageError
 from kloepy.io._inputs import Input, Sources, as_fileset, expand, held
-from kloepy.io._tree import is_url
+from kloepy.io._local import is_url
 
 
 class Catalog:
@@ -42,6 +43,7 @@ class Catalog:
     def __repr__(self) -> str:
         return f"Catalog({self._database.name!r})"
 
+    @plain_numbers
     def add(
         self,
         source: Sources,
@@ -66,6 +68,7 @@ class Catalog:
                 outcome.done.append(_register.add_raw(self._database, item, run, ready))
         return outcome
 
+    @plain_numbers
     def set_run(
         self,
         run: int,
@@ -96,6 +99,7 @@ class Catalog:
         """List all runs in order."""
         return self._ledger.runs()
 
+    @plain_numbers
     def conditions(self, run: int) -> Conditions:
         """Return the conditions with which a run was last produced, or else those entered."""
         _register.check_run(run)
@@ -130,6 +134,7 @@ class Catalog:
         with held(self._inputs(url)) as inputs:
             yield as_fileset(inputs)
 
+    @plain_numbers
     def storage(self, **changes: str | os.PathLike[str] | int | None) -> Storage:
         """Return where files are kept, after changing the given fields of ``Storage``.
 
@@ -162,6 +167,7 @@ class Catalog:
         """Read every copy of these files, and mark those whose checksum is wrong."""
         return for_each(self._store.verify, (f for f in self.files(url) if f.status != "retired"))
 
+    @plain_numbers
     def evict(self, place: str = "disk", *, keep: int = 0, registered: bool = False) -> Outcome:
         """Delete copies, least recently used first, that are archived and not in use.
 

@@ -20,9 +20,9 @@ from kloepy.errors import DataWarning, FileError, UsageError
 from kloepy.events._build import has
 from kloepy.events._nominal import per_event
 from kloepy.io._inputs import Input
-from kloepy.io._overlap import first_events, same_start
+from kloepy.io._local import is_url
+from kloepy.io._repeats import first_events
 from kloepy.io._source import Request, open_source
-from kloepy.io._tree import is_url
 
 _STEP = 500_000
 
@@ -83,7 +83,10 @@ def add_raw(database: Database, item: Input, run: int | None, ready: bool) -> Fi
 def _warn_of_doubts(database: Database, file: File, found: _Survey, path: Path) -> None:
     alike = FILES.filter_by(run_nr=file.run_nr, head=found.head or "", status="current")
     others = [row.name for row in database.rows(alike) if row.file_id != file.file_id]
-    doubts = [same_start(str(path), name) for name in others[:1]]
+    doubts = [
+        f"{path}: starts with the same events as {name}, so they count twice."
+        for name in others[:1]
+    ]
     if found.selection:
         doubts.append(f"{path}: is no raw file, but a selection ({found.selection}).")
     for doubt in doubts:

@@ -15,7 +15,7 @@ from kloepy.catalog._holds import Holds, is_held
 from kloepy.catalog._kid import FILES
 from kloepy.catalog._tables import copies, files, now
 from kloepy.errors import CatalogError, DataWarning, FileError
-from kloepy.io._tree import is_url
+from kloepy.io._local import is_url
 from kloepy.io._write import same_file
 
 

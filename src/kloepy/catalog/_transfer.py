@@ -11,7 +11,7 @@ from typing import Any
 import fsspec
 
 from kloepy.errors import FileError, KloepyError
-from kloepy.io._tree import is_url
+from kloepy.io._local import is_url
 from kloepy.io._write import replacing
 
 _BLOCK = 1 << 22

@@ -15,9 +15,10 @@ from kloepy.chain._stages import STAGES
 from kloepy.detector.conditions import Conditions
 from kloepy.errors import MissingInputError, UsageError
 from kloepy.events import COLLECTIONS, provenance, update
-from kloepy.events._build import columns_of, is_among, lacking, with_provenance
+from kloepy.events._build import columns_of, is_among, lacking
 from kloepy.events._flat import numbers
 from kloepy.events._model import declared
+from kloepy.events._provenance import is_mixed, with_provenance
 
 Stages = Iterable[str | Stage] | str | Stage | None
 _ALL_RUNS = Conditions().first_run, Conditions().last_run
@@ -50,10 +51,11 @@ def reconstruct(
     columns = columns_of(events)
     if events.layout.is_option:
         present = ~np.asarray(ak.is_none(events))
-        filled = ak.Array(events.layout.project(), attrs=events.attrs)
+        filled = ak.Array(events.layout.project(), behavior=events.behavior, attrs=events.attrs)
         done = reconstruct(filled, stages, conditions=conditions, config=config)
         index = ak.index.Index64(np.where(present, np.cumsum(present) - 1, -1))
-        return ak.Array(ak.contents.IndexedOptionArray(index, done.layout), attrs=done.attrs)
+        layout = ak.contents.IndexedOptionArray.simplified(index, done.layout)
+        return ak.Array(layout, behavior=done.behavior, attrs=done.attrs)
 
     record = provenance(events)
     given = {"conditions": conditions is not None, "config": config is not None}
@@ -61,7 +63,9 @@ def reconstruct(
     if "run" in columns and (conditions.first_run, conditions.last_run) != _ALL_RUNS:
         conditions.check_runs(np.unique(numbers(events["run"])))
     used = json.loads(json.dumps({"conditions": conditions.to_dict(), "config": config.to_dict()}))
-    differs = {key for key in used if record.get(key) not in (None, used[key])}
+    differs = {
+        key for key in used if record.get(key) not in (None, used[key]) or is_mixed(record, key)
+    }
     earlier = record.get("stages", [])
     state = _State(columns, stages, earlier, redo=any(given[key] for key in differs))
 
@@ -80,6 +84,7 @@ def reconstruct(
         return events
     if differs:
         used["earlier"] = {key: record.get(key) for key in ("stages", *used, "earlier")}
+        used["earlier"] |= {"mixed": record["mixed"]} if "mixed" in record else {}
     return with_provenance(result, stages=[*earlier, *(stage.name for stage in state.ran)], **used)
 
 

@@ -84,5 +84,8 @@ def main(arguments: list[str] | None = None) -> None:
         except KloepyError as error:
             report_error(str(error))
             raise SystemExit(1) from None
+        except MemoryError:
+            report_error("out of memory. Take fewer events at a time, with --chunk-size.")
+            raise SystemExit(1) from None
         finally:
             signal.signal(signal.SIGTERM, previous)

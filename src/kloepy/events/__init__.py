@@ -1,9 +1,11 @@
 """The event model: declared columns, behaviours and provenance."""
 
 from kloepy.events import _behaviors  # noqa: F401  (registers them with awkward)
-from kloepy.events._build import has, make_events, provenance, update
+from kloepy.events._build import has, make_events, update
 from kloepy.events._columns import Collection, Column
+from kloepy.events._join import concatenate
 from kloepy.events._model import COLLECTIONS, SCALARS, STREAMS
+from kloepy.events._provenance import provenance
 
 __all__ = [
     "COLLECTIONS",
@@ -11,6 +13,7 @@ __all__ = [
     "STREAMS",
     "Collection",
     "Column",
+    "concatenate",
     "has",
     "make_events",
     "provenance",

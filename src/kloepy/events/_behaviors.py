@@ -6,12 +6,13 @@ import awkward as ak
 import numpy as np
 
 from kloepy._text import suggest
-from kloepy.events._build import update
+from kloepy.events._build import EVENTS, mend_links, update
 from kloepy.events._flat import record_name
-from kloepy.events._links import OWNER, Linked, as_array, follow, pointing_at, target_of
+from kloepy.events._identity import OWNER
+from kloepy.events._links import Linked, as_array, follow, pointing_at, target_of
 from kloepy.events._model import COLLECTIONS
 from kloepy.events._show import overview
-from kloepy.events._vectors import vectors
+from kloepy.events._vectors import behavior_for, vectors
 
 
 def _behavior(mixin: type) -> type:
@@ -47,17 +48,24 @@ class Events(_Helpful):
     def __getitem__(self: Any, where: Any) -> Any:
         if isinstance(where, tuple) and len(where) > 1 and isinstance(where[0], str):
             return self[where[0]][where[1:]]
+        mend_links(self)
         result = super().__getitem__(where)  # type: ignore[misc]
+        if isinstance(where, list) and where and all(isinstance(each, str) for each in where):
+            return ak.with_name(result, EVENTS)  # awkward would forget that these are events
         if isinstance(where, str) and where in COLLECTIONS and COLLECTIONS[where].many:
             owner = as_array(self) if isinstance(self, ak.Record) else self
-            return ak.Array(result.layout, attrs={OWNER: ak.Array(owner.layout)})
+            attrs = {OWNER: ak.Array(owner.layout)}
+            return ak.Array(result.layout, behavior=result.behavior, attrs=attrs)
         return result
 
     def __setitem__(self: Any, where: Any, value: Any) -> None:
         if isinstance(self, ak.Array) and isinstance(where, str) and where in COLLECTIONS:
-            self.layout = update(self, {where: value}).layout
+            changed = update(self, {where: value})
+            self.layout, self.behavior = changed.layout, changed.behavior
         else:
             super().__setitem__(where, value)  # type: ignore[misc]
+            given = getattr(value, "behavior", None)  # which awkward would drop
+            self.behavior = behavior_for([], [self.behavior, given])
 
     def _repr_mimebundle_(self: Any, include: Any = None, exclude: Any = None) -> dict[str, str]:
         if not isinstance(self, ak.Array) or self.ndim > 1:
@@ -77,7 +85,7 @@ class _Rows(_Helpful):
         result = super().__getitem__(where)  # type: ignore[misc]
         # A column that a loop keeps must not keep its whole chunk alive.
         if isinstance(where, str) and isinstance(result, ak.Array):
-            return ak.Array(result.layout)
+            return ak.Array(result.layout, behavior=result.behavior)
         return result
 
 

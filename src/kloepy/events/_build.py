@@ -1,6 +1,5 @@
 """Assemble and change arrays of events without copying or loading their columns."""
 
-import copy
 import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -9,10 +8,12 @@ import awkward as ak
 
 from kloepy.errors import DataWarning, MissingInputError, UsageError
 from kloepy.events._flat import record_name
+from kloepy.events._identity import OWNER
 from kloepy.events._model import COLLECTIONS, SCALARS
-from kloepy.events._relink import relinked
+from kloepy.events._provenance import attrs_with, record_of
+from kloepy.events._relink import relinked, relinked_after_the_fact
+from kloepy.events._vectors import behavior_for
 
-PROVENANCE = "kloepy"
 EVENTS = record_name("Events")
 
 
@@ -32,7 +33,8 @@ def make_events(
         length=None if order else 0,
         parameters={"__record__": EVENTS},
     )
-    return ak.Array(record, attrs={PROVENANCE: dict(provenance)} if provenance else None)
+    behavior = behavior_for(record.contents, [array.behavior for array in arrays.values()])
+    return ak.Array(record, behavior=behavior, attrs=attrs_with(provenance))
 
 
 def update(
@@ -43,8 +45,8 @@ def update(
     If a collection is replaced by some of its rows, in any order, links into it follow them.
     If it is replaced by other rows, those links are dropped with a warning.
     """
-    values = dict(values or {})
-    fields = {name: ak.Array(events.layout[name]) for name in events.fields}
+    values, held = dict(values or {}), _record_of(events).fields
+    fields = {name: ak.Array(events.layout[name], behavior=events.behavior) for name in held}
     for name in drop:
         _set(fields, name, None)
     for name, value in values.items():
@@ -57,7 +59,8 @@ def update(
                 if index is None:
                     message = f"{link} is dropped, since it pointed into the old {name}."
                     warnings.warn(message, DataWarning, stacklevel=2)
-    result = make_events(fields, provenance=_provenance(events))
+    result = make_events(fields)
+    result.attrs = attrs_with(record_of(events), events.attrs)
     metadata = events.layout.purelist_parameter("metadata")
     return result if metadata is None else ak.with_parameter(result, "metadata", metadata)
 
@@ -73,20 +76,6 @@ def has(events: ak.Array, name: str) -> bool:
     return False
 
 
-def provenance(events: ak.Array) -> dict[str, Any]:
-    """Return where events came from: inputs, stages, configuration, conditions and seed."""
-    return copy.deepcopy(_provenance(events))
-
-
-def _provenance(events: ak.Array) -> dict[str, Any]:
-    metadata = events.layout.purelist_parameter("metadata") or {}  # coffea sets attrs itself
-    return dict(events.attrs.get(PROVENANCE) or metadata.get(PROVENANCE, {}))
-
-
-def with_provenance(events: ak.Array, **entries: Any) -> ak.Array:
-    return ak.Array(events.layout, attrs={PROVENANCE: {**_provenance(events), **entries}})
-
-
 def columns_of(events: ak.Array) -> list[str]:
     """List ``"run"``, ``"Cluster.energy"`` and so on, from the form alone."""
     record = _record_of(events)
@@ -97,15 +86,39 @@ def columns_of(events: ak.Array) -> list[str]:
     ]
 
 
+def mend_links(events: ak.Array) -> None:
+    """Make the links true again, in place, if ``ak.with_field`` has cut or sorted a collection.
+
+    Only then do events have the attribute by which a collection remembers its former events.
+    """
+    if isinstance(events, ak.Array) and OWNER in events.attrs and events.ndim == 1:
+        if events.layout.purelist_parameter("__record__") != EVENTS or events.layout.is_union:
+            return
+        fields = {name: ak.Array(events.layout[name]) for name in events.fields}
+        if links := relinked_after_the_fact(fields, events.attrs.pop(OWNER)):
+            events.layout = update(events, links).layout
+
+
 def _record_of(events: ak.Array) -> ak.contents.RecordArray:
-    if not isinstance(events, ak.Array) or events.ndim != 1 or not events.fields:
+    mend_links(events)
+    record = events.layout if isinstance(events, ak.Array) else ak.contents.EmptyArray()
+    while record.is_option or record.is_indexed:
+        record = record.content
+    if record.is_union and all(map(_is_records, record.contents)):
+        raise UsageError(
+            "These events were joined from parts that have different columns, as data and "
+            "simulation do. Keep the parts apart, or join them with kloepy.events.concatenate, "
+            "which keeps the columns that they share."
+        )
+    if not record.is_record or not record.fields:
         raise UsageError(
             "Expected an array of events, as kloepy.read returns. For one event, use events[i:i+1]."
         )
-    record = events.layout
-    while not record.is_record:
-        record = record.content
     return record
+
+
+def _is_records(layout: ak.contents.Content) -> bool:
+    return bool(layout.fields) and layout.purelist_depth == 1
 
 
 def is_among(name: str, columns: Iterable[str]) -> bool:

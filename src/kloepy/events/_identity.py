@@ -9,6 +9,9 @@ from typing import Any
 import awkward as ak
 import numpy as np
 
+OWNER = "@kloepy_events"
+"""The attribute in which rows remember their events. awkward never pickles one with an @."""
+
 
 def positions_in(rows: ak.Array, collection: ak.Array) -> ak.Array | None:
     """Replace each row by its position in the flat ``collection``; None if they are copies."""

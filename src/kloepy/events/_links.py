@@ -9,10 +9,8 @@ import numpy as np
 from kloepy.errors import UsageError
 from kloepy.events._build import require
 from kloepy.events._flat import Table, offsets_of
-from kloepy.events._identity import positions_in
+from kloepy.events._identity import OWNER, positions_in
 from kloepy.events._model import COLLECTIONS
-
-OWNER = "@kloepy_events"  # awkward never pickles an attribute that starts with @
 
 Linked = Callable[[ak.Array], ak.contents.Content]
 

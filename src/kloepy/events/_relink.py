@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import awkward as ak
 import numpy as np
 
-from kloepy.events._flat import Table
+from kloepy.events._flat import Table, numbers
 from kloepy.events._identity import positions_in
 from kloepy.events._model import COLLECTIONS
 
@@ -15,12 +15,7 @@ def relinked(
 ) -> dict[str, ak.Array | None]:
     """Return new values for the links into ``name``; None where they cannot be known."""
     sources = {**fields, name: new}
-    links = [
-        (owner.name, column.name)
-        for owner in COLLECTIONS.values()
-        for column in owner.columns.values()
-        if column.link == name and column.name in getattr(sources.get(owner.name), "fields", ())
-    ]
+    links = _links_into(name, sources)
     if name not in fields or not links or len(new) != len(fields[name]):
         return {}
     old, rows = Table(fields[name], name), Table(new, name)
@@ -33,6 +28,48 @@ def relinked(
     ]
     tables = {owner: Table(sources[owner], owner) for owner, _ in links}
     return {f"{o}.{c}": tables[o].jagged(moved[tables[o].follow(c, old)]) for o, c in links}
+
+
+def relinked_after_the_fact(
+    fields: Mapping[str, ak.Array], before: ak.Array
+) -> dict[str, ak.Array]:
+    """Return new values for the links whose targets were cut or sorted since ``before``.
+
+    ``ak.with_field`` replaces a collection without telling kloepy, and events may have been
+    selected since. Links that the user has replaced too are left alone.
+    """
+    mended = {}
+    for name in fields.keys() & set(before.fields):
+        links = [
+            (owner, column)
+            for owner, column in _links_into(name, fields)
+            if owner in before.fields and column in before.layout[owner].fields
+        ]
+        old = ak.Array(before.layout[name])
+        if not links or (found := positions_in(fields[name], old)) is None:
+            continue
+        rows, old_rows = Table(fields[name], name), Table(old, name)
+        position = numbers(ak.flatten(found))
+        was = np.where(position < 0, -1, np.append(old_rows.local, -1)[position])
+        # Where each event's former rows are now; the last column answers for "none".
+        moved = np.full((len(rows.counts), old_rows.counts.max(initial=0) + 1), -1, np.int32)
+        moved[rows.event, was] = np.where(was < 0, -1, rows.local)
+        for owner, column in links:
+            if positions_in(fields[owner][[column]], before[owner][[column]]) is not None:
+                table = Table(fields[owner], owner)
+                index = moved[table.event, table[column].clip(-1, moved.shape[1] - 1)]
+                if not np.array_equal(index, table[column]):
+                    mended[f"{owner}.{column}"] = table.jagged(index)
+    return mended
+
+
+def _links_into(name: str, fields: Mapping[str, ak.Array]) -> list[tuple[str, str]]:
+    return [
+        (owner.name, column.name)
+        for owner in COLLECTIONS.values()
+        for column in owner.columns.values()
+        if column.link == name and column.name in getattr(fields.get(owner.name), "fields", ())
+    ]
 
 
 def _same_rows(old: Table, new: Table) -> bool:

@@ -6,8 +6,8 @@ import awkward as ak
 import numpy as np
 
 from kloepy._html import table
-from kloepy.events._build import provenance
 from kloepy.events._model import declared
+from kloepy.events._provenance import provenance
 
 _SAMPLE = 1000  # events from which rows are counted
 
@@ -15,7 +15,8 @@ _SAMPLE = 1000  # events from which rows are counted
 def overview(events: ak.Array) -> str:
     """List the fields, with their columns and units."""
     record = provenance(events)
-    source = record.get("simulation", {}).get("process") or ", ".join(record.get("inputs", ())[:3])
+    source = (record.get("simulation") or {}).get("process")
+    source = source or ", ".join(record.get("inputs", ())[:3])
     caption = f"{len(events):,} events" + f" of {source}" * bool(source)
     if stages := record.get("stages"):
         caption += f"; stages run: {', '.join(stages)}"

@@ -1,9 +1,13 @@
 """``vector`` objects from columns, in double precision."""
 
+import re
+from collections.abc import Iterable
 from typing import Any
 
 import awkward as ak
 import numpy as np
+
+_VECTOR = re.compile(r"(Vector|Momentum)[234]D")
 
 
 def vectors(**coordinates: Any) -> Any:
@@ -19,3 +23,22 @@ def _double(value: Any) -> Any:
     if not isinstance(value, ak.Array):
         return value
     return ak.values_astype(ak.Array(value.layout), np.float64)
+
+
+def behavior_for(
+    fields: Iterable[ak.contents.Content], given: Iterable[Any]
+) -> dict[Any, Any] | None:
+    """Unite the behaviours of the fields of events, with ``vector``'s if they hold vectors."""
+    behaviors = list({id(each): each for each in given if each}.values())
+    if any(map(_is_vector, fields)):
+        import vector.backends.awkward
+
+        if all(each is not vector.backends.awkward.behavior for each in behaviors):
+            behaviors.insert(0, vector.backends.awkward.behavior)
+    if len(behaviors) > 1:
+        return {key: value for each in behaviors for key, value in each.items()}
+    return behaviors[0] if behaviors else None
+
+
+def _is_vector(layout: ak.contents.Content) -> bool:
+    return bool(_VECTOR.fullmatch(layout.purelist_parameter("__record__") or ""))

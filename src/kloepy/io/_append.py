@@ -6,16 +6,57 @@ from typing import Any
 import awkward as ak
 import numpy as np
 import uproot
+from uproot.writing._cascadetree import Tree
 
 from kloepy.io._branches import TEXT
 from kloepy.io._encode import KEY, Batch
 from kloepy.io._native import TREE
-from kloepy.io._patches import TITLE
+
+_TITLE = "KLOE events"
+_MAX_HEADERS = 64
+_headers: dict[str, Any] = {}
+
+
+class _Tree(Tree):
+    """Reuses an empty tree's header, since uproot's time for one is quadratic in the branches."""
+
+    def _build_out(self) -> list[bytes]:
+        if self._num_baskets:
+            return list(super()._build_out())
+        key = repr([self._name, self._basket_capacity, *map(_described, self._branch_data)])
+        owners: list[Any] = [vars(self), *self._branch_data]
+        if (known := _headers.get(key)) is None:
+            before = [dict(each) for each in owners]
+            header = b"".join(super()._build_out())
+            changes = [
+                {name: value for name, value in new.items() if value is not old.get(name)}
+                for old, new in zip(before, owners, strict=True)
+            ]
+            if len(_headers) >= _MAX_HEADERS:
+                _headers.clear()
+            known = _headers[key] = header, changes
+        header, changes = known
+        for owner, change in zip(owners, changes, strict=True):
+            owner.update(change)  # the positions that uproot notes while it builds
+        return [header]
+
+
+def _described(branch: dict[str, Any]) -> list[Any]:
+    plain = [value for value in branch.values() if not isinstance(value, np.ndarray | dict)]
+    return [*plain, (branch.get("counter") or {}).get("fName")]
 
 
 def make_tree(file: Any, types: dict[str, Any]) -> Any:
+    folder = file._cascading
+
+    def add_tree(sink: Any, name: str, title: str, branches: Any, *options: Any) -> Tree:
+        tree = _Tree(folder, name, title, branches, folder.freesegments, *options)
+        tree.write_anew(sink)
+        return tree
+
+    folder.add_tree = add_tree  # of this file alone
     declared = {name: _type(*each) for name, each in types.items()}
-    return file.mktree(TREE, declared, TITLE, counter_name=lambda name: types[name][2])
+    return file.mktree(TREE, declared, _TITLE, counter_name=lambda name: types[name][2])
 
 
 def append(tree: Any, batch: Batch) -> None:

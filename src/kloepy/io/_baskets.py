@@ -1,22 +1,18 @@
 """Plain numbers straight from a branch's baskets, without uproot's objects for each basket."""
 
+import queue
 import struct
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-import deflate
 import numpy as np
 import uproot
-import zstandard
-from uproot.source.chunk import Chunk
-from uproot.source.cursor import Cursor
 
-from kloepy.io._local import LocalSource
+from kloepy.io._compression import unpack
+from kloepy.io._local import LocalSource, is_url
 
 _KEY = struct.Struct(">ihiIh")  # bytes on disk, version, bytes unpacked, date, length of the key
 _TAIL = struct.Struct(">iix")  # entries, end of the values; the key ends with these
-_BLOCK_HEADER = 9
-_FAST: dict[bytes, Any] = {b"ZL": deflate.zlib_decompress, b"ZS": zstandard.decompress}
 
 
 class _Basket(NamedTuple):
@@ -26,12 +22,12 @@ class _Basket(NamedTuple):
 
 
 class Baskets:
-    """A branch with one number, or one list of numbers, per entry."""
+    """A branch with one item, or one list of them, per entry. An item may be a fixed-size array."""
 
-    def __init__(self, branch: Any) -> None:
-        kind = branch.interpretation
+    def __init__(self, branch: Any, kind: Any) -> None:
         self._source, self._is_list = branch.file.source, type(kind) is uproot.AsJagged
-        self._dtype = (kind.content if self._is_list else kind).from_dtype
+        item = kind.content if self._is_list else kind
+        self._stored, self._dtype = item.from_dtype, item.to_dtype.base  # a Double32 widens
         self._header = kind.header_bytes if self._is_list else 0  # before each std::vector
         count = np.count_nonzero(branch.member("fBasketSeek")[: branch.member("fWriteBasket")])
         self._edges = np.asarray(branch.member("fBasketEntry")[: count + 1], np.int64)
@@ -40,13 +36,11 @@ class Baskets:
         self._last: _Basket | None = None  # the next range usually starts in it
 
     @classmethod
-    def of(cls, branch: Any) -> "Baskets | None":
-        """Return None for a branch that is better left to uproot."""
-        kind, file = branch.interpretation, branch.file
-        content = kind.content if type(kind) is uproot.AsJagged else kind
-        plain = type(content) is uproot.AsDtype and content.from_dtype.kind in "biuf"
-        usual = isinstance(file.source, LocalSource) and file.root_version_tuple >= (4,)
-        return cls(branch) if plain and usual else None
+    def of(cls, branch: Any, kind: Any) -> "Baskets | None":
+        """Return None if a branch with this interpretation is better left to uproot."""
+        item = kind.content if type(kind) is uproot.AsJagged else kind
+        plain = type(item) is uproot.AsDtype and item.from_dtype.base.kind in "biuf"
+        return cls(branch, kind) if plain and branch.file.root_version_tuple >= (4,) else None
 
     def read(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray | None] | None:
         """Return values and the lists' offsets; None if the range is not in ordinary baskets."""
@@ -54,11 +48,11 @@ class Baskets:
             return None
         first, last = np.searchsorted(self._edges, [start, stop - 1], side="right") - 1
         offsets = np.zeros(stop - start + 1, np.int64) if self._is_list else None
-        parts = []
+        parts, requested = [], self._request(range(first, last + 1))
         for number, (low, high) in enumerate(
             pairwise(self._edges[first : last + 2].tolist()), first
         ):
-            basket = self._basket(number, high - low)
+            basket = self._basket(number, high - low, requested)
             begin, end = max(start - low, 0), min(stop, high) - low
             if offsets is not None:
                 if basket.offsets is None:
@@ -69,17 +63,37 @@ class Baskets:
             parts.append(basket.values[begin:end])
         return np.concatenate(parts, dtype=self._dtype.newbyteorder("=")), offsets
 
-    def _basket(self, number: int, entries: int) -> _Basket:
+    def _span(self, number: int) -> tuple[int, int]:
+        return self._seeks[number], self._seeks[number] + self._sizes[number]
+
+    def _request(self, numbers: range) -> dict[int, Any]:
+        """Ask a server for all baskets at once, since each request waits for the network."""
+        if isinstance(self._source, LocalSource) or not is_url(str(self._source.file_path)):
+            return {}
+        new = [each for each in numbers if not self._last or each != self._last.number]
+        chunks = self._source.chunks(list(map(self._span, new)), queue.Queue()) if new else []
+        by_start = {chunk.start: chunk for chunk in chunks}
+        return {number: by_start[self._seeks[number]] for number in new}
+
+    def _record(self, number: int, requested: dict[int, Any]) -> memoryview:
+        if isinstance(self._source, LocalSource):
+            return memoryview(self._source.read(*self._span(number)))
+        chunk = requested.pop(number, None) or self._source.chunk(*self._span(number))
+        return memoryview(chunk.raw_data)
+
+    def _basket(self, number: int, entries: int, requested: dict[int, Any]) -> _Basket:
         if (last := self._last) and last.number == number:
             return last
-        record = self._source.read(self._seeks[number], self._seeks[number] + self._sizes[number])
+        record, item_size = self._record(number, requested), self._stored.itemsize
         stored, _, size, _, key_length = _KEY.unpack_from(record)
         count, end = _TAIL.unpack_from(record, key_length - _TAIL.size)
         border = end - key_length
-        fits = 0 <= border <= size if self._is_list else border == count * self._dtype.itemsize
+        fits = 0 <= border <= size if self._is_list else border == count * item_size
         if (stored, count) != (len(record), entries) or not fits:
             raise ValueError("a basket's key disagrees with its branch")
-        data = self._unpacked(memoryview(record)[key_length:], size)
+        data = record[key_length:]
+        if len(data) != size:
+            data = unpack(data, size, self._source)
         values, offsets = np.frombuffer(data, np.uint8, border), None
         if self._is_list and border < size:
             offsets = np.empty(count + 1, np.int32)
@@ -88,22 +102,10 @@ class Baskets:
             values = _without_headers(values, offsets, self._header) if self._header else values
             if offsets[0] or (offsets[1:] < offsets[:-1]).any():
                 raise ValueError("the offsets of a basket are out of order")
-            offsets >>= self._dtype.itemsize.bit_length() - 1
-        self._last = basket = _Basket(number, values.view(self._dtype), offsets)
+            offsets //= item_size
+        values = values.view(self._stored.base).reshape(-1, *self._stored.shape)
+        self._last = basket = _Basket(number, values, offsets)
         return basket
-
-    def _unpacked(self, packed: memoryview, size: int) -> Any:
-        if len(packed) == size:
-            return packed
-        is_whole = int.from_bytes(packed[6:_BLOCK_HEADER], "little") == size
-        if is_whole and (unpack := _FAST.get(bytes(packed[:2]))):
-            data = unpack(packed[_BLOCK_HEADER:], size)
-        else:
-            chunk = Chunk.wrap(self._source, np.frombuffer(packed, np.uint8))
-            data = uproot.compression.decompress(chunk, Cursor(0), {}, len(packed), size).raw_data
-        if len(data) != size:
-            raise ValueError(f"a basket holds {len(data)} bytes, but {size} were announced")
-        return data
 
 
 def _without_headers(data: np.ndarray, offsets: np.ndarray, size: int) -> np.ndarray:

@@ -9,6 +9,7 @@ import uproot
 from awkward.contents import Content
 
 from kloepy.errors import UsageError
+from kloepy.events import COLLECTIONS
 from kloepy.events._build import columns_of
 
 TEXT = "string"
@@ -28,7 +29,8 @@ class Branch(NamedTuple):
 class Branches(NamedTuple):
     data: dict[str, Branch]
     description: dict[str, dict[str, Any]]
-    """For each column, its branches and counter, and the shape of a fixed-size array in a list."""
+    """For each column, its branches and counter, the shape of a fixed-size array in a list, and
+    the name of the record that gives a user's field its behaviour."""
 
 
 def to_branches(events: ak.Array) -> Branches:
@@ -38,9 +40,12 @@ def to_branches(events: ak.Array) -> Branches:
         values = _without_options(name, events.layout[name].to_packed())
         if isinstance(values, ak.contents.ListOffsetArray) and not _is_text(values):
             _add_lists(result, name, values)
-            continue
-        for column in values.fields or [""]:
-            _add_single(result, _join(name, column), values[column] if column else values)
+        else:
+            for column in values.fields or [""]:
+                _add_single(result, _join(name, column), values[column] if column else values)
+        if name not in COLLECTIONS and (record := values.purelist_parameter("__record__")):
+            for column in values.fields:
+                result.description[_join(name, column)]["record"] = record
     _check_unique(result)
     for entry in result.description.values():
         while entry.get("counter") in result.data:  # a user may carry a list and its own counter
@@ -98,7 +103,7 @@ def _without_options(name: str, values: Content) -> Content:
         if np.any(layout.mask_as_bool(valid_when=False)):
             raise UsageError(
                 f"{name} has missing values (None), which a TTree cannot hold. "
-                "Select with events[mask] instead of events.mask, or use ak.fill_none."
+                "Drop masked events with ak.drop_none(events, axis=0), or use ak.fill_none."
             )
         return ak.transform(unwrap, layout.project(), highlevel=False)
 

@@ -10,7 +10,7 @@ import uproot
 import zstandard
 
 from kloepy.errors import UsageError
-from kloepy.events import provenance
+from kloepy.events._provenance import record_of
 from kloepy.io._branches import Branch, to_branches
 from kloepy.io._native import TREE
 
@@ -62,7 +62,7 @@ def encode(events: ak.Array) -> Iterator[Batch]:
                 counts = np.diff(branch.offsets[start : stop + 1]).astype(np.int32)
                 baskets[branch.counter] = _basket(branch.counter, counts, None, int(counts.max()))
             baskets[name] = _part(name, branch, start, stop)
-        yield Batch(stop - start, types, columns, provenance(events), baskets)
+        yield Batch(stop - start, types, columns, record_of(events), baskets)
 
 
 def _part(name: str, branch: Branch, start: int, stop: int) -> Basket:

@@ -5,14 +5,17 @@ import json
 import os
 import pkgutil
 import re
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
+from urllib.parse import unquote
 
 from kloepy._text import read_text
 from kloepy.errors import FileError, MissingFileError, UsageError
-from kloepy.io._tree import is_url, reading
+from kloepy.io import _remote
+from kloepy.io._local import is_url
 
 Sources = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | Mapping[str, Any]
 
@@ -30,6 +33,12 @@ class Input(NamedTuple):
     access: Callable[[], AbstractContextManager[str]] | None = None
     """Gives the path of such a copy, and keeps it there meanwhile."""
 
+    def absolute(self) -> "Input":
+        """Return this input with a path that means the same in any working folder."""
+        *links, last = self.path.split("::") if is_url(self.path) else [self.path]
+        last = last if is_url(last) or self.access else str(Path(last).absolute())
+        return self._replace(path="::".join([*links, last]))
+
     @contextmanager
     def local(self) -> Iterator["Input"]:
         """Yield this input with a path that can be opened."""
@@ -44,10 +53,36 @@ def held(inputs: Iterable[Input]) -> Iterator[list[Input]]:
         yield [stack.enter_context(item.local()) for item in inputs]
 
 
+def distinct(inputs: Iterable[Input], tell: Callable[[str], None]) -> list[Input]:
+    """Keep the first mention of each file, under whatever name or link it comes again."""
+    first: dict[Any, Input] = {}
+    again = []
+    for item in inputs:
+        key = item.checksum or _place(item.path), item.tree
+        if key in first:
+            again.append(item.path)
+        first.setdefault(key, item)
+    if again:
+        others = f" So are {len(again) - 1} more files." if again[1:] else ""
+        tell(f"{again[0]}: given twice, read once.{others}")
+    return list(first.values())
+
+
+def _place(path: str) -> Any:
+    try:
+        status = Path(path).stat()
+    except (OSError, ValueError):
+        return path
+    # Some network file systems have no inode numbers.
+    return (status.st_dev, status.st_ino) if status.st_ino else Path(path).resolve()
+
+
 def as_fileset(inputs: Iterable[Input]) -> dict[str, Any]:
     datasets: dict[str, Any] = {}
     for item in inputs:
-        datasets.setdefault(item.dataset, {"files": {}})["files"][item.path] = item.tree
+        files = datasets.setdefault(item.dataset, {"files": {}})["files"]
+        if files.setdefault(item.absolute().path, item.tree) != item.tree:
+            raise UsageError(f"{item.path}: a dataset can hold one tree of a file. Make two.")
     return datasets
 
 
@@ -65,10 +100,12 @@ def expand(
         pending = list(_from_fileset(source, "the fileset"))
     elif isinstance(source, str | os.PathLike):
         pending = [Input(os.fspath(source))]
-    elif isinstance(source, Iterable):
+    elif isinstance(source, Iterable) and all(map(_is_path, source := list(source))):
         pending = [Input(os.fspath(each)) for each in source]
     else:
-        raise UsageError(f"Expected a path, a pattern, a URL or a list of them, not {source!r}.")
+        raise UsageError(
+            f"Expected a path, a pattern, a URL or a list of them, not {source!r:.60}."
+        )
     if not pending:
         raise UsageError("No input files were given.")
     inputs = []
@@ -77,6 +114,10 @@ def expand(
         in_folder = os.path.isdir(item.path)  # noqa: PTH112
         inputs += [each for each in found if not (in_folder and skip(each.path))] or found
     return inputs
+
+
+def _is_path(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike)
 
 
 def _resolve(
@@ -105,36 +146,83 @@ def is_kid(path: str) -> bool:
 
 
 def _files(item: Input) -> list[Input]:
-    path = item.path if is_url(item.path) else os.path.expanduser(item.path)  # noqa: PTH111
+    path = _spelt_out(item.path)
     if os.path.isdir(path):  # noqa: PTH112  (Path("") is the working folder)
-        found = [str(each) for each in sorted(Path(path).rglob("*")) if _is_data(each, path)]
-        cause = "the folder holds no .root files"
+        found, cause = _root_files(Path(path)), "the folder holds no .root files"
     elif os.path.exists(path):  # noqa: PTH110
         found = [path]
     elif with_tree := re.fullmatch(r"(.+\.root):([^:]+)", path):
         return _files(item._replace(path=with_tree[1], tree=with_tree[2]))
     elif is_url(path):
-        found, cause = _remote(path) if "*" in path else [path], "no file matches"
+        found, cause = _remote.listed(path), "no file matches"
     elif glob.has_magic(path):
-        found, cause = sorted(glob.glob(path, recursive=True)), "no file matches"  # noqa: PTH207
+        matches = sorted(glob.glob(path, recursive=True))  # noqa: PTH207
+        found, cause = _with_folders_opened(matches), "no file matches"
     else:
-        found, cause = [], "no such file"
+        found, cause = [], _why_missing(path)
     if not found:
         raise MissingFileError(f"{item.path}: {cause}. Check the path.")
     return [item._replace(path=each) for each in found]
 
 
-def _is_data(path: Path, folder: str) -> bool:
-    hidden = any(part.startswith(".") for part in path.relative_to(folder).parts)
-    return path.suffix.lower() == ".root" and not hidden and not path.is_dir()
+def _spelt_out(path: str) -> str:
+    """Expand ``~``, ``$NAME`` and ``file://``, unless a file has that very name."""
+    if os.path.exists(path):  # noqa: PTH110
+        return path
+    if local := re.fullmatch(r"file://(?:localhost)?(/.*)", path):
+        return local[1] if os.path.exists(local[1]) else unquote(local[1])  # noqa: PTH110
+    path = os.path.expandvars(re.sub(r"\$\((\w+)\)", r"${\1}", path))  # ROOT also takes $(NAME)
+    if not is_url(path) and (unset := re.search(r"\$\{?([A-Za-z_]\w*)", path)):
+        raise MissingFileError(f"{path}: the environment variable {unset[1]} is not set. Set it.")
+    return os.path.expanduser(path)  # noqa: PTH111
 
 
-def _remote(pattern: str) -> list[str]:
-    import fsspec
+def _why_missing(path: str) -> str:
+    try:
+        Path(path).stat()
+    except PermissionError:
+        return "a folder on the way to it cannot be entered (permission denied)"
+    except (OSError, ValueError):
+        pass
+    return "a link to a file that is not there" if os.path.islink(path) else "no such file"  # noqa: PTH114
 
-    with reading(pattern, "the folder"):
-        system, path = fsspec.core.url_to_fs(pattern)
-        return [system.unstrip_protocol(each) for each in sorted(system.glob(path))]
+
+def _with_folders_opened(matches: list[str]) -> list[str]:
+    """Let a pattern's folders stand for their files, as they do when a shell expands it."""
+    named = set(matches)
+    return [
+        file
+        for match in matches
+        for file in (_root_files(Path(match)) if Path(match).is_dir() else [match])
+        if file == match or file not in named
+    ]
+
+
+def _root_files(top: Path) -> list[str]:
+    """List the ROOT files below a folder, through links too. What cannot be seen is an error."""
+    found, seen, pending = [], set(), deque([top])
+    while pending:
+        folder = pending.popleft()
+        if (real := folder.resolve()) in seen:
+            continue
+        seen.add(real)
+        try:
+            entries = sorted(each for each in folder.iterdir() if not each.name.startswith("."))
+        except OSError as error:
+            raise FileError(
+                f"{folder}: cannot be listed ({error.strerror}). Check its permissions."
+            ) from None
+        for entry in entries:
+            if entry.is_dir():  # real folders first, so that a file goes by its own name
+                (pending.append if entry.is_symlink() else pending.appendleft)(entry)
+            elif entry.suffix.lower() == ".root":
+                found.append(entry)
+            elif not entry.suffix and entry.is_symlink() and not entry.exists():
+                raise MissingFileError(
+                    f"{entry}: a link to {entry.readlink()}, which is not there, so files may be "
+                    "missing. Mount that place, or remove the link."
+                )
+    return list(map(str, sorted(found)))
 
 
 def _listed(listing: Input) -> list[Input]:
@@ -158,7 +246,7 @@ def _unquoted(line: str) -> str:
 
 
 def _beside(listing: str, path: str) -> str:
-    if is_url(path) or is_kid(path):
+    if is_url(path) or is_kid(path) or path.startswith(("$", "~")):
         return path
     beside = str(Path(listing).parent / path)
     try:

@@ -9,7 +9,7 @@ import numpy as np
 
 from kloepy.errors import FileError
 from kloepy.events._flat import offsets_of
-from kloepy.events._model import declared
+from kloepy.events._model import COLLECTIONS, declared, is_truth
 from kloepy.io._tree import Tree
 
 
@@ -37,6 +37,9 @@ class Block(NamedTuple):
 
     counter: str | None
     branches: tuple[str, ...]
+    witnesses: tuple[str, ...] = ()
+    """If the counter may be stale, as RDataFrame leaves it after cutting rows: the branches whose
+    common length then stands in for it."""
 
 
 @dataclass
@@ -51,6 +54,28 @@ class Layout:
     """Fields that are a branch as uproot gives it, whatever its type."""
     metadata: dict[str, Any] | None = None
     """None for an ntuple, whose columns are cast to their declared types."""
+    records: dict[str, str] = field(default_factory=dict)
+    """The names by which a user's fields find their behaviours, such as ``Momentum4D``."""
+    notes: list[str] = field(default_factory=list)
+    """What is left out, and why."""
+
+    def indexed_blocks(self, name: str) -> set[str]:
+        """Return the blocks in which a column depends on the positions of rows."""
+        own, column = name.partition(".")[0], declared(name)
+        others = {self.block_of(branch) for branch in self.columns[name].branches} - {own}
+        return {block for block in (*others, column and column.link) if block in COLLECTIONS}
+
+    def doubt_counters(self, tree: Tree) -> None:
+        """Give witnesses to the blocks whose lists are not tied to their counter."""
+        for name, (counter, branches, _) in self.blocks.items():
+            if counter and not all(tree.follows(branch, counter) for branch in branches):
+                # Data files have the branches of the truth too, but empty.
+                measured = tuple(each for each in branches if not self.only_gives_truth(each))
+                self.blocks[name] = Block(counter, branches, measured or branches)
+
+    def only_gives_truth(self, branch: str) -> bool:
+        users = [name for name, recipe in self.columns.items() if branch in recipe.branches]
+        return bool(users) and all(map(is_truth, users))
 
     def block_of(self, branch: str) -> str | None:
         return next((name for name, b in self.blocks.items() if branch in b.branches), None)
@@ -66,6 +91,9 @@ class Chunk:
     def __init__(self, tree: Tree, layout: Layout, start: int, stop: int) -> None:
         self.tree, self.layout, self.start, self.stop = tree, layout, start, stop
         self.branches_read: list[str] = []
+        self.cut: set[str] = set()
+        """The blocks that were found to have lost rows since they were counted."""
+        self._arrays: dict[str, ak.Array] = {}
         self._values: dict[str, Values] = {}
         self._counts: dict[str, np.ndarray] = {}
         self._offsets: dict[str, np.ndarray] = {}
@@ -73,8 +101,11 @@ class Chunk:
     def counts(self, block: str) -> np.ndarray:
         """Return the number of rows in each event."""
         if block not in self._counts:
-            counter, branches = self.layout.blocks[block]
-            counts = self.values(counter).flat if counter else ak.num(self.array(branches[0]))
+            counter, branches, witnesses = self.layout.blocks[block]
+            counts = self.values(counter).flat if counter else self._lengths(branches[0])
+            if counter and witnesses and self._is_stale(counts, witnesses):
+                counts = self._lengths(witnesses[0])
+                self.cut.add(block)
             self._counts[block] = np.asarray(counts, np.int64)
         return self._counts[block]
 
@@ -95,8 +126,10 @@ class Chunk:
         return self._values[branch]
 
     def array(self, branch: str) -> ak.Array:
-        self.branches_read.append(branch)
-        return self.tree.array(branch, self.start, self.stop)
+        if branch not in self._arrays:
+            self._arrays[branch] = self.tree.array(branch, self.start, self.stop)
+            self.branches_read.append(branch)
+        return self._arrays[branch]
 
     def content(self, name: str) -> ak.contents.Content:
         """Return a column without its per-event lists, or a verbatim field whole."""
@@ -105,6 +138,8 @@ class Chunk:
         branches, convert = self.layout.columns[name]
         sources = [self.values(branch) for branch in branches]
         column = declared(name)
+        if column and (column.link or len(branches) > 1):
+            self._check_uncut(name)
         with np.errstate(all="ignore"):  # NaN and zero curvature pass through
             flat = convert(*sources) if convert else sources[0].flat
             if column and column.link:
@@ -113,6 +148,30 @@ class Chunk:
                 flat = flat.astype(column.dtype, copy=False)
         content = ak.contents.NumpyArray(np.ascontiguousarray(flat))
         return content.to_RegularArray() if flat.ndim > 1 else content
+
+    def _lengths(self, branch: str) -> np.ndarray:
+        layout = self.array(branch).layout
+        return np.asarray(layout.stops.data - layout.starts.data)
+
+    def _is_stale(self, counts: np.ndarray, witnesses: tuple[str, ...]) -> bool:
+        lengths = self._lengths(witnesses[0])
+        if np.array_equal(counts, lengths) or self.array(witnesses[0]).layout.is_regular:
+            return False
+        # In an ntuple, more values than were counted are the fault of the job that wrote it.
+        if self.layout.metadata is None and np.any(lengths > counts):
+            return False
+        return all(np.array_equal(self._lengths(each), lengths) for each in witnesses[1:])
+
+    def _check_uncut(self, name: str) -> None:
+        for block in self.layout.indexed_blocks(name) & self.layout.blocks.keys():
+            self.counts(block)
+            if block in self.cut:
+                branch = self.layout.columns[name].branches[0]
+                raise InconsistentBranchError(
+                    f"{self.tree.path}: rows of {block} were cut between entries {self.start} and "
+                    f"{self.stop}, so branch {branch!r} points at the wrong ones. "
+                    f"Leave it out: {_leave_out(branch)}"
+                )
 
     def _counted(self, branch: str, array: ak.Array, block: str) -> Values:
         counts, layout = self.counts(block), array.layout
@@ -125,17 +184,25 @@ class Chunk:
         fixed = isinstance(array.type.content, ak.types.RegularType)
         wrong = np.flatnonzero((counts < 0) | (counts > lengths) if fixed else counts != lengths)
         if len(wrong):
-            counter, branches = self.layout.blocks[block]
-            raise self._error(
-                branch,
-                wrong[0],
-                f"has {lengths[wrong[0]]} values, which disagrees with the count of "
-                f"{counts[wrong[0]]} from {counter or branches[0]!r}",
-            )
+            raise self._miscounted(block, branch, int(wrong[0]))
         if fixed:
             table = ak.to_numpy(array)
             return Values(table[np.arange(table.shape[1]) < counts[:, None]], counts)
         return Values(ak.to_numpy(ak.flatten(array)), counts)
+
+    def _miscounted(self, block: str, branch: str, entry: int) -> "InconsistentBranchError":
+        """Blame the counter if all branches contradict it, and otherwise those that do."""
+        counter, branches, _ = self.layout.blocks[block]
+        count, lengths = self.counts(block)[entry], {b: self._lengths(b)[entry] for b in branches}
+        cause = (
+            f"has {lengths[branch]} values, which disagrees with the count of {count} from "
+            f"{counter or branches[0]!r}"
+        )
+        if others := [each for each in branches if lengths[each] != lengths[branch]]:
+            cause += f". Branch {others[0]!r} has {lengths[others[0]]}: cut all of {block} alike"
+            return self._error(branch, entry, cause)
+        cause += f", as all of {block} does. If they are right, the counter is not needed"
+        return self._error(branch, entry, cause, culprit=counter)
 
     def _check_link(self, branch: str, index: np.ndarray, target: str) -> None:
         source = self.values(branch)
@@ -149,12 +216,17 @@ class Chunk:
             cause = f"holds the index {source.flat[wrong[0]]}, which is out of range for {target}"
             raise self._error(branch, entry, cause)
 
-    def _error(self, branch: str, entry: Any, cause: str) -> "InconsistentBranchError":
+    def _error(
+        self, branch: str, entry: Any, cause: str, culprit: str | None = None
+    ) -> "InconsistentBranchError":
         return InconsistentBranchError(
             f"{self.tree.path}: in entry {self.start + entry}, branch {branch!r} {cause}. "
-            f"Mend the file, or leave the branch out: rename={{{branch!r}: None}} in Python, "
-            f"--rename {branch}= on the command line."
+            f"Mend the file, or leave {culprit or branch!r} out: {_leave_out(culprit or branch)}"
         )
+
+
+def _leave_out(branch: str) -> str:
+    return f"rename={{{branch!r}: None}} in Python, --rename {branch}= on the command line."
 
 
 class InconsistentBranchError(FileError):

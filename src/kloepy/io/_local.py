@@ -1,20 +1,28 @@
 """Local files for uproot, read with plain system calls."""
 
+import re
 import threading
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import uproot
 from uproot.source.chunk import Chunk, Source
 
 
-class LocalSource(Source):
-    """Reads a local file for uproot; fsspec would take ``::`` and ``*`` in its name as syntax."""
+def is_url(path: str) -> bool:
+    return re.match(r"[a-zA-Z][\w+.:-]+://", path) is not None
 
-    def __init__(self, file_path: str, **options: Any) -> None:
+
+class LocalSource(Source):
+    """Reads a local file for uproot; fsspec would take ``::`` and ``*`` in its name as syntax.
+
+    ``copy`` is an open file to read instead, such as the download of a URL.
+    """
+
+    def __init__(self, file_path: str, copy: IO[bytes] | None = None, **options: Any) -> None:
         super().__init__()
         self._file_path, self._lock = file_path, threading.Lock()
-        self._file = Path(file_path).open("rb", buffering=0)  # noqa: SIM115
+        self._file = copy or Path(file_path).open("rb", buffering=0)  # noqa: SIM115
         self._num_bytes = self._file.seek(0, 2)
 
     def read(self, start: int, stop: int) -> bytes:

@@ -8,9 +8,12 @@ from typing import Any
 import numpy as np
 
 from kloepy.errors import FileError
+from kloepy.events._join import names_of
 from kloepy.events._model import COLLECTIONS, SCALARS
+from kloepy.events._provenance import merged
+from kloepy.io._causes import reading
 from kloepy.io._layout import Block, Layout, Recipe, Values
-from kloepy.io._tree import Tree, reading
+from kloepy.io._tree import Tree
 
 FORMAT_VERSION = 1
 """The version of the files that this kloepy writes; it reads this one and all before it."""
@@ -20,18 +23,43 @@ METADATA = "kloepy"
 
 
 def read_metadata(directory: Any, path: str) -> dict[str, Any] | None:
-    """Return what kloepy stored beside the tree, if it wrote the file."""
+    """Return what kloepy stored beside the tree, if it wrote the file or the parts of it.
+
+    ``hadd`` keeps the description of each of its inputs, as a cycle of one key.
+    """
     with reading(path, "kloepy's metadata"):
-        if directory.classnames(cycle=False, recursive=False).get(METADATA) != "TObjString":
-            return None
-        metadata = json.loads(str(directory[METADATA]))
-        newer = metadata["format_version"] > FORMAT_VERSION
-    if newer:
-        raise FileError(
-            f"{path}: has format version {metadata['format_version']}, but this kloepy reads up "
-            f"to {FORMAT_VERSION}. Upgrade kloepy."
-        )
-    return dict(metadata)
+        classes = directory.classnames(recursive=False, filter_name=METADATA)
+        keys = [key for key, kind in classes.items() if kind == "TObjString"]
+        keys.sort(key=lambda key: int(key.partition(";")[2]))
+        parts = [json.loads(str(directory[key])) for key in keys]
+        version = max((part["format_version"] for part in parts), default=0)
+        if version > FORMAT_VERSION:
+            raise FileError(
+                f"{path}: has format version {version}, but this kloepy reads up to "
+                f"{FORMAT_VERSION}. Upgrade kloepy."
+            )
+        return _merged(parts) if len(parts) > 1 else next(iter(parts), None)
+
+
+def _merged(parts: list[dict[str, Any]]) -> dict[str, Any]:
+    """Keep the columns that all parts have alike, since hadd fills the others with anything."""
+    every = {name: entry for part in parts for name, entry in part["columns"].items()}
+    common = {
+        name: entry
+        for name, entry in every.items()
+        if all(_stored_as(part["columns"].get(name, {})) == _stored_as(entry) for part in parts)
+    }
+    return {
+        "format_version": max(part["format_version"] for part in parts),
+        "columns": common,
+        "provenance": merged(part["provenance"] for part in parts),
+        "parts": len(parts),
+        "uneven": every.keys() - common.keys(),
+    }
+
+
+def _stored_as(entry: dict[str, Any]) -> tuple[Any, Any]:
+    return entry.get("branches"), entry.get("counter")
 
 
 def plan(tree: Tree, metadata: dict[str, Any] | None, rename: Mapping[str, str | None]) -> Layout:
@@ -46,12 +74,19 @@ def plan(tree: Tree, metadata: dict[str, Any] | None, rename: Mapping[str, str |
         if entry.get("text"):
             layout.verbatim[name] = branches[0]
             continue
-        shape = entry.get("shape")
+        owner, shape = name.partition(".")[0], entry.get("shape")
         layout.columns[name] = Recipe(branches, partial(_stack, shape) if shape else None)
+        if "record" in entry:
+            layout.records[owner] = entry["record"]
         if counter:
-            owner = name.partition(".")[0]
             before = layout.blocks.get(owner, Block(counter if counter in present else None, ()))
             layout.blocks[owner] = before._replace(branches=before.branches + branches)
+    if uneven := (metadata or {}).get("uneven"):
+        layout.notes.append(
+            f"{tree.path}: {names_of(uneven, set(described))} left out, since the file was merged "
+            "from files that did not all have it. Read those apart to keep it."
+        )
+    layout.doubt_counters(tree)
     return layout
 
 

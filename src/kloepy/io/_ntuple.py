@@ -1,12 +1,12 @@
 """Recognise a dialect of PROD2NTU, and find what its authors left empty or got wrong."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from kloepy.errors import FileError
 from kloepy.events._build import in_model_order
-from kloepy.events._model import ALL_COLUMNS, is_truth
+from kloepy.events._model import ALL_COLUMNS
 from kloepy.io._layout import Block, Chunk, InconsistentBranchError, Layout
 from kloepy.io._prod2ntu import ALIASES, BLOCKS, LISTS, NUMBERS, RECIPES
 from kloepy.io._tree import Tree
@@ -17,7 +17,7 @@ _SCAN = 200_000
 
 def plan(tree: Tree, rename: Mapping[str, str | None]) -> Layout:
     """Match branch names to PROD2NTU's, reading no events."""
-    found = _match_names(tree, rename)
+    found, misshapen = _match_names(tree, rename)
     layout = Layout()
     for name, traits in BLOCKS.items():
         if traits.key and not found.keys() & traits.key.split():
@@ -31,12 +31,37 @@ def plan(tree: Tree, rename: Mapping[str, str | None]) -> Layout:
                 branches = tuple(found[branch] for branch in way.branches)
                 layout.columns[column] = way._replace(branches=branches)
                 break
+    layout.notes += _of_misshapen(tree, found, misshapen)
+    layout.doubt_counters(tree)
     return layout
 
 
-def _match_names(tree: Tree, rename: Mapping[str, str | None]) -> dict[str, str]:
-    """Map standard names to branches: renamed ones first, then exact ones, aliases and leaves."""
+def _of_misshapen(tree: Tree, found: dict[str, str], misshapen: dict[str, str]) -> Iterator[str]:
+    """Tell of standard branches that cannot be read as such, unless they may be the user's own."""
+    for standard, branch in misshapen.items():
+        block = next((b for b in BLOCKS.values() if standard in b.branches.split()), None)
+        is_own = block and block.key and not {*found, *misshapen} & {*block.key.split()}
+        if standard not in found and not is_own:
+            yield (
+                f"{tree.path}: branch {branch!r} is left out, since PROD2NTU's {standard!r} is "
+                f"{_shape(standard)} per event and this is not. If it is a branch of your own, "
+                f"say so with rename={{{branch!r}: None}}."
+            )
+
+
+def _shape(standard: str) -> str:
+    return "a list of numbers" if standard in LISTS else "one number"
+
+
+def _match_names(
+    tree: Tree, rename: Mapping[str, str | None]
+) -> tuple[dict[str, str], dict[str, str]]:
+    """Map standard names to branches: renamed ones first, then exact ones, aliases and leaves.
+
+    The second map has the branches whose name is standard, but whose shape is not.
+    """
     ranked: dict[str, list[tuple[int, str]]] = {}
+    misshapen = {}
     for branch in tree.branches + tree.leaves:
         given = branch.rpartition("/")[2].lower()
         standard = (rename.get(branch, given) or "").lower()
@@ -46,11 +71,12 @@ def _match_names(tree: Tree, rename: Mapping[str, str | None]) -> dict[str, str]
             rank = 0 if branch in rename else 1 + (given in ALIASES) + 2 * ("/" in branch)
             ranked.setdefault(standard, []).append((rank, branch))
         elif depth and branch in rename:
-            shape = "a list of numbers" if depth == 2 else "one number"
             raise FileError(
-                f"{tree.path}: branch {branch!r} cannot stand for {standard!r}, which is {shape} "
-                "per event. Mend the rename map."
+                f"{tree.path}: branch {branch!r} cannot stand for {standard!r}, which is "
+                f"{_shape(standard)} per event. Mend the rename map."
             )
+        elif depth and given not in ALIASES:
+            misshapen[standard] = branch
     found = {}
     for standard, candidates in ranked.items():
         best = [branch for rank, branch in candidates if rank == min(candidates)[0]]
@@ -60,17 +86,16 @@ def _match_names(tree: Tree, rename: Mapping[str, str | None]) -> dict[str, str]
                 f"{standard!r}. Leave one out with rename={{{best[1]!r}: None}}."
             )
         found[standard] = best[0]
-    return found
+    return found, misshapen
 
 
 def examine(tree: Tree, layout: Layout, block: str) -> tuple[set[str], list[str]]:
     """Return the branches of a block that hold nothing usable, and what to tell the user."""
     traits, branches = BLOCKS[block], layout.blocks[block].branches
-    first = _first_filled(tree, layout, block)
-    if first is None:
+    sample = first_rows(tree, layout, block)
+    if sample is None:
         return set(branches if traits.optional else ()), []
-    sample = Chunk(tree, layout, first, min(first + _SAMPLE, tree.num_entries))
-    truth = [branch for branch in branches if _only_gives_truth(layout, branch)]
+    truth = [branch for branch in branches if layout.only_gives_truth(branch)]
     broken = [branch for branch in truth if not _agrees(sample, branch)]
     if len(broken) == len(branches):
         sample.values(broken[0])  # the counter is what is wrong: let that be an error
@@ -87,22 +112,19 @@ def examine(tree: Tree, layout: Layout, block: str) -> tuple[set[str], list[str]
     ]
 
 
-def _first_filled(tree: Tree, layout: Layout, block: str) -> int | None:
+def first_rows(tree: Tree, layout: Layout, block: str) -> Chunk | None:
+    """Return the entries that decide on a block for the whole file; None if it has no rows."""
     start, step = 0, _SAMPLE
     while start < tree.num_entries:
         stop = min(start + step, tree.num_entries)
         filled = np.flatnonzero(Chunk(tree, layout, start, stop).counts(block))
         if len(filled):
-            return start + int(filled[0])
+            first = start + int(filled[0])
+            return Chunk(tree, layout, first, min(first + _SAMPLE, tree.num_entries))
         start, step = stop, _SCAN
     if tree.num_entries:  # a counter that is always 0 must agree with its arrays too
         Chunk(tree, layout, 0, min(_SAMPLE, start)).values(layout.blocks[block].branches[0])
     return None
-
-
-def _only_gives_truth(layout: Layout, branch: str) -> bool:
-    users = [name for name, recipe in layout.columns.items() if branch in recipe.branches]
-    return bool(users) and all(map(is_truth, users))
 
 
 def _agrees(sample: Chunk, branch: str) -> bool:

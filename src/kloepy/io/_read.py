@@ -2,18 +2,21 @@
 
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from numbers import Integral
 
 import awkward as ak
 
+from kloepy._numbers import plain_numbers
 from kloepy.errors import DataWarning, UsageError
-from kloepy.events import provenance, update
-from kloepy.events._build import columns_of, with_provenance
-from kloepy.io._inputs import Input, Sources, expand
-from kloepy.io._overlap import Overlaps
+from kloepy.events import concatenate
+from kloepy.io._inputs import Input, Sources, distinct, expand
+from kloepy.io._memory import within_memory
+from kloepy.io._repeats import Repeats
 from kloepy.io._source import Request, open_input
 
 
+@plain_numbers
 def read(
     source: Sources,
     *,
@@ -39,24 +42,30 @@ def read(
     for bound in entry_start, entry_stop:
         if not isinstance(bound, Integral | None):
             raise UsageError(f"entry_start and entry_stop must be whole numbers, not {bound!r}.")
-    request, inputs = Request.of(collections, branches, rename), expand(source)
+    request, inputs = Request.of(collections, branches, rename), distinct(expand(source), _warn)
     if len(inputs) > 1 and min(entry_start or 0, entry_stop or 0) < 0:
         total = sum(_count(item, tree, request) for item in inputs)
         entry_start, entry_stop, _ = slice(entry_start, entry_stop).indices(total)
-    parts, before, overlaps = [], 0, Overlaps()
+    parts, before, repeats = [], 0, Repeats()
     for item in inputs:
-        with open_input(item, tree, request) as opened:
-            opened.notes += overlaps.add(opened.provenance())
+        opener = partial(open_input, item, tree, request)
+        with opener() as opened:
             opened.warn()
             size = opened.tree.num_entries
             start, stop, _ = slice(entry_start, entry_stop).indices(before + size)
-            parts.append(opened.read(max(start - before, 0), max(stop - before, start - before, 0)))
+            chunk = opened.chunk(max(start - before, 0), max(stop - before, start - before, 0))
+            parts.append(opened.events(chunk))
+            repeats.begin(opened, opener)
+            repeats.add(opened, chunk)
         before += size
         if entry_stop is not None and 0 <= entry_stop <= before:
             break
-    return concatenate(parts)
+    _warn(*repeats.notes())
+    with within_memory(f"{sum(map(len, parts)):,} events of {len(parts):,} files"):
+        return concatenate(parts)
 
 
+@plain_numbers
 def iterate(
     source: Sources,
     *,
@@ -69,41 +78,26 @@ def iterate(
     """Yield the events of each file in chunks of ``step_size`` entries; see ``read``."""
     if not isinstance(step_size, Integral) or step_size < 1:
         raise UsageError(f"step_size must be a positive number of entries, not {step_size!r}.")
-    request, overlaps = Request.of(collections, branches, rename), Overlaps()
-    for item in expand(source):
-        with open_input(item, tree, request) as opened:
-            opened.notes += overlaps.add(opened.provenance())
+    request, repeats = Request.of(collections, branches, rename), Repeats()
+    for item in distinct(expand(source), _warn):
+        opener = partial(open_input, item, tree, request)
+        with opener() as opened:
             opened.warn()
+            repeats.begin(opened, opener)
             for start in range(0, opened.tree.num_entries, step_size):
-                yield opened.read(start, min(start + step_size, opened.tree.num_entries))
+                chunk = opened.chunk(start, min(start + step_size, opened.tree.num_entries))
+                events = opened.events(chunk)
+                repeats.add(opened, chunk)
+                del chunk  # it holds the branches too, which the events may not need
+                _warn(*repeats.notes(final=False))
+                yield events
+                del events
+    _warn(*repeats.notes())
 
 
-def concatenate(parts: list[ak.Array]) -> ak.Array:
-    """Join the events of several files, keeping the columns that all of them have."""
-    records = [provenance(part) for part in parts]
-    paths = {
-        key: list(dict.fromkeys(path for record in records for path in record.get(key, ())))
-        for key in ("inputs", "origins")
-    }
-    filled = [part for part in parts if len(part)] or parts[:1]
-    if len(filled) == 1:
-        return with_provenance(filled[0], **paths)
-    held = [set(columns_of(part)) for part in filled]
-    common = set.intersection(*held)
-    for part, columns in zip(filled, held, strict=True):
-        if columns - common:
-            kept = {name.partition(".")[0] for name in common}
-            lost = {
-                c if c.partition(".")[0] in kept else c.partition(".")[0] for c in columns - common
-            }
-            warnings.warn(
-                f"{provenance(part)['inputs'][0]}: {', '.join(sorted(lost))} left out, since not "
-                "every file has it. Read the files apart to keep it.",
-                DataWarning,
-                stacklevel=3,
-            )
-    layouts = [update(p, drop=c - common).layout for p, c in zip(filled, held, strict=True)]
-    return with_provenance(ak.concatenate(layouts), **{**provenance(filled[0]), **paths})
+def _warn(*notes: str) -> None:
+    for note in notes:
+        warnings.warn(note, DataWarning, stacklevel=3)
 
 
 def _count(item: Input, tree: str | None, request: Request) -> int:

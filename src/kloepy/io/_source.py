@@ -1,6 +1,7 @@
 """One tree of KLOE events: find it, decide what it can give, and assemble events from it."""
 
 import fnmatch
+import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -15,11 +16,18 @@ from kloepy.errors import DataWarning, FileError, UsageError
 from kloepy.events import COLLECTIONS, SCALARS, make_events
 from kloepy.events._build import in_model_order, is_among
 from kloepy.events._flat import record_name
-from kloepy.io import _native, _ntuple
+from kloepy.io import _ntuple
+from kloepy.io._causes import reading
+from kloepy.io._choose import find_tree
+from kloepy.io._file import identity, open_file
 from kloepy.io._inputs import Input
-from kloepy.io._layout import Chunk, Layout
+from kloepy.io._layout import Chunk
+from kloepy.io._local import is_url
+from kloepy.io._memory import check_size, within_memory
 from kloepy.io._prod2ntu import ALIASES, LISTS, NUMBERS
-from kloepy.io._tree import Tree, is_url, open_file, tree_names
+from kloepy.io._tree import Tree
+
+_FIRST_ENTRIES = 5000  # which show whether rows were cut; a later cut is an error
 
 
 @dataclass(frozen=True)
@@ -53,12 +61,16 @@ class Source:
 
     def __init__(self, directory: Any, path: str, tree: str | None, request: Request) -> None:
         self.path, self.request = path, request
-        self.notes: list[str] = []
         self._unusable: dict[str, set[str]] = {}
-        self.tree, self.layout = _find_tree(directory, path, tree, request)
+        self._cut: dict[str, bool] = {}
+        self.tree, self.layout = find_tree(directory, path, tree, request.renames_in)
+        self.notes = list(self.layout.notes)
+        with reading(path, "its ends"):
+            self.identity = identity(directory.file.source)
         self._check_renames()
-        carried = self._carry_branches()
-        self.columns = [*filter(self._is_usable, self._wanted()), *carried]
+        carried, wanted = self._carry_branches(), self._wanted()
+        self._prefer_witnesses(wanted)
+        self.columns = [*filter(self._is_linked, filter(self._is_usable, wanted)), *carried]
         for name in request.collections or ():
             if not is_among(name, self.columns):
                 self.notes.append(f"{path}: has no {name}.")
@@ -78,21 +90,30 @@ class Source:
         return grouped
 
     def read(self, start: int, stop: int) -> ak.Array:
-        chunk = self.chunk(start, stop)
-        fields = {
-            owner: self.assemble(chunk, owner, names) for owner, names in self.fields().items()
-        }
+        return self.events(self.chunk(start, stop))
+
+    def events(self, chunk: Chunk) -> ak.Array:
+        self.check_fits(entries := chunk.stop - chunk.start)
+        with within_memory(f"{self.path}: {entries:,} events"):
+            fields = {
+                owner: self.assemble(chunk, owner, names) for owner, names in self.fields().items()
+            }
         return make_events(fields, provenance=self.provenance())
+
+    def check_fits(self, entries: int) -> None:
+        size = sum(map(self.tree.size, self._branches())) * entries / (self.tree.num_entries or 1)
+        check_size(f"{self.path}: {entries:,} events", size)
 
     def assemble(self, chunk: Chunk, owner: str, names: list[str]) -> ak.contents.Content:
         """Build one top-level field from its columns."""
         contents = [chunk.content(name) for name in names]
         layout = contents[0]
         if names != [owner]:
+            record = record_name(owner) if owner in COLLECTIONS else self.layout.records.get(owner)
             layout = ak.contents.RecordArray(
                 contents,
                 [name.partition(".")[2] for name in names],
-                parameters={"__record__": record_name(owner)} if owner in COLLECTIONS else None,
+                parameters={"__record__": record} if record else None,
             )
         if owner in self.layout.blocks:
             offsets = ak.index.Index64(chunk.offsets(owner))
@@ -101,8 +122,44 @@ class Source:
 
     def provenance(self) -> dict[str, Any]:
         stored = (self.layout.metadata or {}).get("provenance", {})
-        here = self.path if is_url(self.path) else str(Path(self.path).absolute())
-        return {**stored, "inputs": [here], "origins": stored.get("origins", [here])}
+        here = re.sub(r"(://[^/:@]*):[^/@]*@", r"\1@", self.path)  # files must not keep a password
+        here = here if is_url(here) else str(Path(here).absolute())
+        origins = stored.get("origins", [here])
+        known = {key: path for key, path in stored.get("identities", {}).items() if path in origins}
+        identities = {**known, self.identity: here}
+        return {**stored, "inputs": [here], "origins": origins, "identities": identities}
+
+    def _branches(self) -> set[str]:
+        """Return the branches behind the columns."""
+        recipes, verbatim = self.layout.columns, self.layout.verbatim
+        plain = {verbatim[name] for name in self.columns if name in verbatim}
+        return plain.union(*(recipes[name].branches for name in self.columns if name in recipes))
+
+    def _prefer_witnesses(self, wanted: list[str]) -> None:
+        """Check each doubted counter against a branch that is read in any case."""
+        recipes = self.layout.columns
+        read = {branch for name in wanted if name in recipes for branch in recipes[name].branches}
+        for name, block in self.layout.blocks.items():
+            ordered = sorted(block.witnesses, key=lambda branch: branch not in read)
+            self.layout.blocks[name] = block._replace(witnesses=tuple(ordered))
+
+    def _is_linked(self, name: str) -> bool:
+        """Tell whether the rows that a column points at are still those that it meant."""
+        doubted = {block for block, each in self.layout.blocks.items() if each.witnesses}
+        if not doubted or name not in self.layout.columns:
+            return True
+        for block in sorted(self.layout.indexed_blocks(name) & doubted):
+            if block not in self._cut:
+                sample = self.chunk(0, min(_FIRST_ENTRIES, self.tree.num_entries))
+                sample.counts(block)
+                self._cut[block] = block in sample.cut
+            if self._cut[block]:
+                self.notes.append(
+                    f"{self.path}: {name} is left out, since rows of {block} were cut and it "
+                    "would point at the wrong ones."
+                )
+                return False
+        return True
 
     def _wanted(self) -> list[str]:
         offered = [*self.layout.columns, *self.layout.verbatim]
@@ -186,38 +243,3 @@ def open_input(item: Input, tree: str | None, request: Request) -> Iterator[Sour
 
 def _names(names: str | Iterable[str]) -> tuple[str, ...]:
     return (names,) if isinstance(names, str) else tuple(names)
-
-
-def _find_tree(
-    directory: Any, path: str, name: str | None, request: Request
-) -> tuple[Tree, Layout]:
-    """Choose the tree with the most KLOE columns."""
-    trees = tree_names(directory, path)
-    if name is not None:
-        name = name.strip("/")
-        if name.partition(";")[0] not in trees:
-            hint = suggest(name, trees) if trees else "It holds no trees."
-            raise FileError(f"{path}: has no tree {name!r}. {hint}")
-    metadata = _native.read_metadata(directory, path)
-    candidates = []
-    for each in [name] if name else trees:
-        tree = Tree.open(directory, path, each)
-        rename = request.renames_in(tree)
-        ours = metadata if each.partition(";")[0] == _native.TREE else None
-        layout = _native.plan(tree, ours, rename)
-        if not ours and not layout.columns:
-            layout = _ntuple.plan(tree, rename)
-        if ours or len(layout.columns) > 1 or layout.blocks:
-            candidates.append((tree, layout))
-    if not candidates:
-        held = f"its trees are {', '.join(trees)}" if trees else "it holds no trees"
-        raise FileError(
-            f"{path}: no KLOE tree found; {held}. A KLOE tree has branches such as nrun, nev or "
-            "Enecl. If yours are named otherwise, give a rename map."
-        )
-    most = max(len(layout.columns) for _, layout in candidates)
-    best = [pair for pair in candidates if len(pair[1].columns) == most]
-    if len(best) > 1:
-        names = " and ".join(repr(tree.name) for tree, _ in best)
-        raise FileError(f"{path}: {names} are both KLOE trees. Choose one with tree= or --tree.")
-    return best[0]

@@ -1,67 +1,16 @@
-"""Open ROOT files with clear errors, and read TTrees and RNTuples alike."""
+"""Read TTrees and RNTuples alike."""
 
-import re
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import awkward as ak
 import uproot
 
-from kloepy.errors import FileError, KloepyError, MissingFileError
-from kloepy.events._flat import lists
-from kloepy.io import _patches  # noqa: F401
+from kloepy.errors import FileError
 from kloepy.io._baskets import Baskets
-from kloepy.io._local import LocalSource
+from kloepy.io._causes import COPY_AGAIN, reading
+from kloepy.io._truncated import interpretation_of
 
 _TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
-_COPY_AGAIN = "Copy or make the file again."
-
-
-def is_url(path: str) -> bool:
-    return re.match(r"[a-zA-Z][\w+.:-]+://", path) is not None
-
-
-def open_options(path: str) -> dict[str, Any]:
-    return {} if is_url(path) else {"handler": LocalSource}
-
-
-@contextmanager
-def open_file(path: str) -> Iterator[Any]:
-    """Open a whole, closed ROOT file, or say why it is not one."""
-    if not is_url(path):
-        _check_local(path)
-    with reading(path, "the file's header"):
-        file = uproot.ReadOnlyFile(path, array_cache=None, **open_options(path))
-    with file:
-        size = file.source.num_bytes
-        if size < file.fEND:
-            raise FileError(f"{path}: truncated, {size:,} of {file.fEND:,} bytes. {_COPY_AGAIN}")
-        with reading(path, "the list of keys"):
-            directory = file.root_directory
-        if not directory.fSeekKeys or _has_record_at(file, file.fEND):
-            raise FileError(
-                f"{path}: never closed by the job that wrote it, so events are missing. "
-                "Run that job again, or open the file once with ROOT in UPDATE mode to recover it."
-            )
-        yield directory
-
-
-@contextmanager
-def reading(path: str, what: str) -> Iterator[None]:
-    """Turn the many errors that damaged bytes cause in uproot into one that names the file."""
-    try:
-        yield
-    except (KloepyError, MemoryError):
-        raise
-    except FileNotFoundError:
-        raise MissingFileError(f"{path}: no such file. Check the path.") from None
-    except Exception as error:
-        cause = f"{type(error).__name__}: {next(iter(str(error).strip().splitlines()), '')}"
-        raise FileError(
-            f"{path}: cannot read {what}; it is damaged or truncated ({cause}). {_COPY_AGAIN}"
-        ) from error
 
 
 def tree_names(directory: Any, path: str) -> list[str]:
@@ -71,29 +20,43 @@ def tree_names(directory: Any, path: str) -> list[str]:
     return [name for name, kind in classes.items() if kind in _TREE_CLASSES]
 
 
-def _has_record_at(file: Any, position: int) -> bool:
-    """A job that died after an autosave has left records beyond the end that the header gives."""
-    if file.source.num_bytes < position + 26:
-        return False
-    key = bytes(file.source.chunk(position, position + 26).raw_data)
-    is_large = int.from_bytes(key[4:6], "big") > 1000
-    return key[0] < 128 and int.from_bytes(key[18 : 26 if is_large else 22], "big") == position
-
-
-def _check_local(path: str) -> None:
+def _whole_header(directory: Any, name: str) -> Any:
+    """Read a tree with the end of its header, which uproot skips as it may hold any class."""
+    file, skip = directory.file, "minimal_ttree_metadata"
+    before = file.options[skip], file.object_cache
+    file.options[skip], file.object_cache = False, None
     try:
-        with Path(path).open("rb") as file:
-            start = file.read(100)
-    except FileNotFoundError:
-        raise MissingFileError(f"{path}: no such file. Check the path.") from None
-    except OSError as error:
-        raise FileError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
-    if not start:
-        raise FileError(f"{path}: the file is empty (0 bytes). {_COPY_AGAIN}")
-    if not b"root".startswith(start[:4]):
-        raise FileError(f"{path}: not a ROOT file. Convert an HBOOK ntuple with h2root first.")
-    if len(start) < 100:
-        raise FileError(f"{path}: truncated, only {len(start)} bytes. {_COPY_AGAIN}")
+        return directory[name]
+    finally:
+        file.options[skip], file.object_cache = before
+
+
+class Friend(NamedTuple):
+    """A tree whose branches ROOT shows as another's own."""
+
+    tree: str
+    file: str
+    """Empty for the same file."""
+
+
+def friends_of(directory: Any, tree: "Tree") -> list[Friend]:
+    folder, _, name = tree.name.rpartition("/")
+    with reading(tree.path, f"the friends of tree {tree.name!r}"):
+        key = (directory[folder] if folder else directory).key(name)
+        header = key.get_uncompressed_chunk_cursor()[0].raw_data.tobytes()
+        if b"TFriendElement" not in header:  # saves reading the header a second time
+            return []
+        listed = _whole_header(directory, tree.name).member("fFriends", none_if_missing=True)
+        return [
+            Friend(str(each.member("fTreeName")), each.member("fTitle")) for each in listed or ()
+        ]
+
+
+def is_indexed(directory: Any, tree: "Tree") -> bool:
+    """Tell whether ROOT finds a friend's entries by an index, rather than in order."""
+    with reading(tree.path, f"the index of tree {tree.name!r}"):
+        members = _whole_header(directory, tree.name).all_members
+    return members.get("fTreeIndex") is not None or len(members.get("fIndex", ())) > 0
 
 
 class Tree:
@@ -104,21 +67,19 @@ class Tree:
         self._baskets: dict[str, Baskets | None] = {}
         self.is_rntuple = not isinstance(tree, uproot.TTree)
         with reading(path, f"tree {name!r}"):
-            self.num_entries = int(tree.num_entries)
-            branches = tree.fields if self.is_rntuple else tree.branches
-            self._branches = {branch.name: branch for branch in reversed(branches)}
-            self.branches = list(reversed(self._branches))
-            self.leaves = [
-                f"{branch.name}/{leaf.member('fName')}"
-                for branch in ([] if self.is_rntuple else branches)
-                if len(branch.member("fLeaves")) > 1
-                for leaf in branch.member("fLeaves")
-            ]
+            self.num_entries = int(tree.num_entries)  # ROOT 3 stored a float
+            self._take(tree.fields if self.is_rntuple else tree.branches)
 
     @classmethod
     def open(cls, directory: Any, path: str, name: str) -> "Tree":
         with reading(path, f"tree {name!r}"):
             return cls(directory[name], path, name)
+
+    def adopt(self, friend: "Tree") -> None:
+        """Add a friend's branches; as in ROOT, the tree's own come first."""
+        own = {name.lower() for name in self.branches}
+        new = [friend._branches[name] for name in friend.branches if name.lower() not in own]
+        self._take([*(self._branches[name] for name in self.branches), *new])
 
     def named(self, name: str) -> list[str]:
         """Return the branch with this name, or else the branches and leaves in any letter case."""
@@ -138,6 +99,19 @@ class Tree:
         plain = not form.fields and form.purelist_parameter("__array__") is None
         return form.purelist_depth if plain else None
 
+    def follows(self, name: str, counter: str) -> bool:
+        """Tell whether a branch is a C array whose length is that counter by construction."""
+        if self.is_rntuple or name not in self._branches:
+            return False
+        leaves = self._branches[name].member("fLeaves")
+        count = leaves[0].member("fLeafCount") if len(leaves) == 1 else None
+        return count is not None and count.member("fName") == counter.rpartition("/")[2]
+
+    def size(self, name: str) -> int:
+        """Return the bytes of a branch before compression; 0 if they are not recorded."""
+        is_known = not self.is_rntuple and name in self._branches
+        return int(self._branches[name].member("fTotBytes")) if is_known else 0
+
     def array(self, name: str, start: int, stop: int) -> ak.Array:
         if name not in self._branches:
             branch, _, leaf = name.rpartition("/")
@@ -148,22 +122,34 @@ class Tree:
             array = self._read(name, start, stop)
         if len(array) != stop - start:
             raise FileError(
-                f"{self.path}: branch {name!r} has fewer entries than its tree. {_COPY_AGAIN}"
+                f"{self.path}: branch {name!r} has fewer entries than its tree. {COPY_AGAIN}"
             )
         return array
 
+    def _take(self, branches: list[Any]) -> None:
+        self._branches = {branch.name: branch for branch in reversed(branches)}
+        self.branches = list(reversed(self._branches))
+        self.leaves = [
+            f"{branch.name}/{leaf.member('fName')}"
+            for branch in ([] if self.is_rntuple else branches)
+            if len(branch.member("fLeaves")) > 1
+            for leaf in branch.member("fLeaves")
+        ]
+
     def _read(self, name: str, start: int, stop: int) -> ak.Array:
-        branch = self._branches[name]
+        branch, entries = self._branches[name], {"entry_start": start, "entry_stop": stop}
+        if self.is_rntuple:
+            return branch.array(**entries, array_cache=None)
         if name not in self._baskets:
-            self._baskets[name] = None if self.is_rntuple else Baskets.of(branch)
+            self._baskets[name] = Baskets.of(branch, interpretation_of(branch))
         if (baskets := self._baskets[name]) and (found := baskets.read(start, stop)):
             values, offsets = found
-            return (
-                ak.Array(ak.contents.NumpyArray(values))
-                if offsets is None
-                else lists(offsets, values)
-            )
-        return branch.array(entry_start=start, entry_stop=stop, array_cache=None)
+            layout = ak.contents.NumpyArray(values)
+            layout = layout.to_RegularArray() if values.ndim > 1 else layout
+            if offsets is not None:
+                layout = ak.contents.ListOffsetArray(ak.index.Index64(offsets), layout)
+            return ak.Array(layout)
+        return branch.array(interpretation_of(branch), **entries, array_cache=None)
 
     def _form(self, name: str) -> Any:
         branch = self._branches[name]

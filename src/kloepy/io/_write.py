@@ -14,10 +14,12 @@ import uproot
 
 from kloepy._version import __version__
 from kloepy.errors import FileError, KloepyError, UsageError
+from kloepy.events._provenance import merged
 from kloepy.io._append import append, make_tree
 from kloepy.io._encode import COMPRESSION, Batch, encode
+from kloepy.io._file import identity_at
+from kloepy.io._local import is_url
 from kloepy.io._native import FORMAT_VERSION, METADATA
-from kloepy.io._tree import is_url
 
 
 def write(path: str | os.PathLike[str], events: ak.Array | Iterable[ak.Array]) -> Path:
@@ -85,9 +87,13 @@ class _TreeWriter:
         self._tree: Any = None
         self._types: dict[str, Any] = {}
         self._metadata: dict[str, Any] = {"format_version": FORMAT_VERSION}
+        self._records: list[dict[str, Any]] = []
+        self._replaced = identity_at(target)
 
     def extend(self, batch: Batch) -> None:
-        self._record(batch.provenance)
+        if batch.provenance not in self._records[-1:]:
+            self._protect_inputs(batch.provenance)
+            self._records.append(batch.provenance)
         types = batch.types
         if self._tree is None:
             self._types, self._metadata["columns"] = types, batch.columns
@@ -103,19 +109,28 @@ class _TreeWriter:
             raise UsageError(
                 f"{self._target}: there is no chunk to take the columns from. Write an empty array."
             )
-        self._file[METADATA] = json.dumps(self._metadata)
-
-    def _record(self, new: dict[str, Any]) -> None:
-        for path in [*new.get("inputs", ()), *new.get("origins", ())]:
-            if same_file(path, self._target):
-                raise FileError(
-                    f"{self._target}: these events were read from it, and an input is never "
-                    "overwritten. Choose another name."
-                )
         blank: dict[str, Any] = {"stages": [], "config": None, "conditions": None, "seed": None}
-        record = self._metadata.setdefault("provenance", {**blank, **new, "kloepy": __version__})
-        for key in ("inputs", "origins"):
-            record[key] = list(dict.fromkeys([*record.get(key, ()), *new.get(key, ())]))
+        record = {**blank, "inputs": [], "origins": [], **merged(self._records)}
+        self._metadata["provenance"] = {**record, "kloepy": __version__}
+        self._file[METADATA] = json.dumps(self._metadata, default=_plain)
+
+    def _protect_inputs(self, record: dict[str, Any]) -> None:
+        if self._replaced is None:
+            return
+        paths = [*record.get("inputs", ()), *record.get("origins", ())]
+        # A copy of an input may go, but not an input that was renamed after it was read.
+        former = record.get("identities", {}).get(self._replaced)
+        is_renamed = former and not is_url(former) and identity_at(former) != self._replaced
+        if is_renamed or any(same_file(path, self._target) for path in paths):
+            raise FileError(
+                f"{self._target}: these events were read from it, and an input is never "
+                "overwritten. Choose another name."
+            )
+
+
+def _plain(value: Any) -> Any:
+    """Let a user's provenance hold numpy values and paths."""
+    return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
 def same_file(first: str | Path, second: str | Path) -> bool:

@@ -8,6 +8,7 @@ import awkward as ak
 import numpy as np
 from matplotlib.figure import Figure
 
+from kloepy._numbers import plain_numbers
 from kloepy.detector import calorimeter, chamber, helix
 from kloepy.detector.conditions import Conditions
 from kloepy.detector.material import QUADRUPOLE_RADII, QUADRUPOLE_Z
@@ -30,6 +31,7 @@ class _Picture(Figure):
         return data.getvalue()
 
 
+@plain_numbers
 def display(events: Any, entry: int = 0, *, truth: bool = True, conditions: Any = None) -> Figure:
     """Draw one event along the beam and from above, with whatever it holds.
 

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from kloepy._code import source_hash
+from kloepy._numbers import plain_numbers
 from kloepy._text import check_name, read_text
 from kloepy.catalog import Catalog, File, Run
 from kloepy.catalog._ledger import Output, Step
@@ -36,6 +37,7 @@ from kloepy.simulation import SimulationConfig, cross_section, extract_backgroun
 _FOR_BACKGROUND = ("Cell", "Cluster", "Tag", "WireDigit")
 
 
+@plain_numbers
 def campaign(
     name: str,
     process: str,
@@ -191,4 +193,4 @@ def _simulate(steps: Steps, key: str, sample: Sample, luminosity: float, library
                 sample, library=Path(inputs[0].path), library_size=library.files[0].events
             )
         units = {unit: (library.files, ())}
-        return steps.make("simulate", "mc", key, units, partial(run_tasks, sample))[0]
+        return steps.make("simulate", "mc", key, units, partial(run_tasks, sample.planned()))[0]

@@ -35,7 +35,7 @@ def make_dst(
         chosen = events.Stream[stream]
         if all(has(events, name) for name in TOPOLOGY):
             chosen = chosen | analysis.true_streams(events)[stream]
-        events = events[chosen]
+        events = events[ak.fill_none(chosen, False)]
         for step in _STEPS[stream]:
             events = step(events, Conditions.load(conditions), Config.load(config))
     dropped = {name for name, collection in COLLECTIONS.items() if not collection.dst}

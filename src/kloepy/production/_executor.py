@@ -13,14 +13,16 @@ from functools import partial
 from typing import Any
 
 import loky
-from coffea.processor import DaskExecutor, Runner, accumulate
+from coffea.processor import DaskExecutor, accumulate
 from coffea.processor.executor import ExecutorBase, WorkItem
 
 from kloepy._code import source_hash
 from kloepy._collector import collect_less
 from kloepy.errors import DataWarning, KloepyError, UsageError
-from kloepy.io._tree import open_options
+from kloepy.io._memory import within_memory
+from kloepy.io._source import Request
 from kloepy.production import _checkpoint
+from kloepy.production._chunk import process_chunk
 
 Results = dict[tuple[str, int], dict[str, Any]]
 """By each chunk's stem and first entry: its ``value``, or an ``error``."""
@@ -112,31 +114,17 @@ def check_sizes(workers: int, chunk_size: int) -> None:
 
 
 def run_processor(
-    processor: Any, schema: type, executor: ExecutorBase, chunks: list[WorkItem]
+    processor: Any, request: Request, executor: ExecutorBase, chunks: list[WorkItem]
 ) -> Results:
-    if not chunks:
-        return {}
-    runner = Runner(executor=executor, schema=schema, metadata_cache={})
-    options = [open_options(chunk.filename) for chunk in chunks]
-    return runner(
-        chunks,
-        getattr(processor, "process", processor),  # postprocess is not for results by chunk
-        uproot_options=options[0] if all(options) else {},
-        iteritems_options={"filter_name": []},  # KloeSchema needs no forms of the raw branches
-    )
+    """Run a coffea processor, or a function of events, on chunks of files."""
+    process = getattr(processor, "process", processor)  # postprocess is not for results by chunk
+    return run_tasks(partial(process_chunk, process, request), executor, chunks)
 
 
 def run_tasks(
     task: Callable[[WorkItem], Any], executor: ExecutorBase, chunks: list[WorkItem]
 ) -> Results:
-    """Like ``run_processor``, for work that does not start from the events of one file."""
-    if isinstance(executor, ClusterExecutor):
-        executor = executor.copy(heavy_input=None)  # left by coffea's Runner
-    return executor(chunks, partial(_as_processed, task), None)[0]["out"] if chunks else {}
-
-
-def _as_processed(task: Callable[[WorkItem], Any], item: WorkItem) -> dict[str, Any]:
-    return {"out": task(item)}
+    return executor(chunks, task, None)[0]["out"] if chunks else {}
 
 
 def _connect(address: str) -> Any:
@@ -168,24 +156,24 @@ def _end_with(parent: int) -> None:
 
 
 def _code() -> str:
-    return source_hash("kloepy.production._processors", "kloepy.production._simulation")
+    modules = "_chunk", "_processors", "_simulation"
+    return source_hash(*(f"kloepy.production.{name}" for name in modules))
 
 
-def _attempt_remotely(function: Callable[..., Any], code: str, work: Any) -> dict[str, Any]:
-    item = work[0] if isinstance(work, tuple) else work  # coffea pairs it with the processor
+def _attempt_remotely(function: Callable[..., Any], code: str, item: WorkItem) -> dict[str, Any]:
     if code != _code():
         return _failure(item, "a worker has another kloepy than this job. Install the same on all.")
     if not _checkpoint.is_reachable(item):
         return _failure(item, "a worker does not see the output folder. Use a shared file system.")
-    return _attempt(lambda _: function(work), item)
+    return _attempt(function, item)
 
 
 def _attempt(function: Callable[..., Any], item: WorkItem) -> dict[str, Any]:
     try:
         if (result := _checkpoint.load(item)) is None:
-            with warnings.catch_warnings():
+            with within_memory(f"{len(item):,} events"), warnings.catch_warnings():
                 warnings.simplefilter("ignore", DataWarning)  # the parent has reported these once
-                result = function(item)["out"]
+                result = function(item)
             _checkpoint.save(item, result)
             gc.collect(1)  # uproot's cycles would keep the chunk's arrays alive
     except Exception as error:
@@ -199,7 +187,4 @@ def _failure(item: WorkItem, cause: str) -> dict[str, Any]:
 
 
 def _explain(error: BaseException) -> str:
-    """Dig our own message out of coffea's wrapping."""
-    while not isinstance(error, KloepyError) and error.__cause__:
-        error = error.__cause__
     return str(error) if isinstance(error, KloepyError) else f"{type(error).__name__}: {error}"

@@ -8,17 +8,18 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from kloepy._numbers import plain_numbers
 from kloepy.chain._reconstruct import Stages
 from kloepy.errors import FileError, UsageError
 from kloepy.events import STREAMS
-from kloepy.io._inputs import Sources, expand
+from kloepy.io._inputs import Sources, distinct, expand
+from kloepy.io._repeats import Repeats
 from kloepy.io._source import Request
-from kloepy.io.schema import KloeSchema
 from kloepy.production import _lineage as lineage
 from kloepy.production._dst import DST_STREAMS
 from kloepy.production._executor import check_sizes, executor_for, run_processor
 from kloepy.production._output import OutputFolder
-from kloepy.production._plan import Planned, overlaps, plan_input
+from kloepy.production._plan import Planned, plan_input
 from kloepy.production._processors import StreamAndDstProcessor, output_stem
 from kloepy.production._report import write_job_report
 from kloepy.production._resume import MERGE_SIZE, Job, Progress
@@ -27,6 +28,7 @@ from kloepy.production._summary import summarise
 _FOLDERS = [*(f"streams/{name}" for name in STREAMS), *(f"dst/{name}" for name in DST_STREAMS)]
 
 
+@plain_numbers
 def process(
     source: Sources,
     output: str | os.PathLike[str],
@@ -67,7 +69,6 @@ def process(
     if "://" in os.fspath(output):
         raise UsageError(f"{output}: the output must be a folder on a disk. Copy it afterwards.")
     folder, request = OutputFolder(Path(output).expanduser()), Request.of(None, branches, rename)
-    schema = type("JobSchema", (KloeSchema,), {"branches": request.branches, "rename": rename})
     processor = StreamAndDstProcessor(output, stages=stages, conditions=conditions, config=config)
     settings = lineage.of_job(processor.conditions, processor.config, processor.stages)
 
@@ -82,7 +83,7 @@ def process(
                 each.unit(lineage.digest(settings, astuple(request)))
                 for each in inputs.good.values()
             ],
-            partial(run_processor, processor, schema),
+            partial(run_processor, processor, request),
         )
         summary = inputs.summary(results)
         write_job_report(folder.path, summary)
@@ -99,18 +100,19 @@ class _Inputs:
         self._warnings: list[str] = []
 
     def add(self, source: Sources, tree: str | None, request: Request, stages: list[Any]) -> None:
-        for item in expand(source, self._fail, skip=self._folder.owns):
+        listed, repeats = expand(source, self._fail, skip=self._folder.owns), Repeats()
+        for item in distinct(listed, self._warnings.append):
             try:
                 item = self._stack.enter_context(item.local())
                 if self._folder.owns(item.path):
                     raise self._folder.refuse(item.path)
-                found = plan_input(item._replace(tree=tree or item.tree), request, stages)
+                found = plan_input(item._replace(tree=tree or item.tree), request, stages, repeats)
             except FileError as error:
                 self._fail(item.path, error)
                 continue
             first = self.good.setdefault(output_stem(found.input), found) is found
             self._warnings += found.notes if first else [f"{item.path}: given twice, read once."]
-        self._warnings += overlaps(self.good.values())
+        self._warnings += repeats.notes()
 
     def summary(self, results: dict[str, dict[str, Any]]) -> dict[str, Any]:
         listed = []

@@ -34,7 +34,7 @@ def of_dsts(conditions: Conditions, config: Config) -> str:
 def of_job(conditions: Conditions | None, config: Config | None, stages: Iterable[Any]) -> str:
     """Cover ``process``. What a user's own stage does is unknown, so it never matches."""
     return digest(
-        source_hash("kloepy.production._processors"),
+        source_hash("kloepy.production._processors", "kloepy.production._chunk"),
         [each and each.to_dict() for each in (conditions, config)],
         [uuid.uuid4().hex if isinstance(stage, Stage) else stage for stage in stages],
     )

@@ -8,6 +8,8 @@ from contextlib import suppress
 from numbers import Integral
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from kloepy.catalog import Catalog, Run
 from kloepy.errors import DataWarning, FileError, KloepyError, UsageError
 from kloepy.production._overview import production_report
@@ -43,11 +45,11 @@ def open_catalog(catalog: CatalogLike) -> Catalog:
 
 
 def chosen_runs(catalog: Catalog, runs: Any, required: bool = True) -> list[Run]:
-    match runs:
+    match runs.tolist() if isinstance(runs, np.ndarray) else runs:
         case None:
             return catalog.runs()
-        case Integral():
-            first = last = runs
+        case Integral() as first:
+            last = first
         case (Integral() as first, Integral() as last) if int(first) <= int(last):
             pass
         case _:

@@ -6,16 +6,26 @@ import shutil
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import filelock
 
 from kloepy.errors import FileError, UsageError
+from kloepy.io._file import identity_at
+from kloepy.io._local import is_url
 from kloepy.io._write import remedy_for, same_file, write_text
 
 _OUTPUT = re.compile(r"(.*-[0-9a-f]{10})-\d{10}\.root")
 _TREES = ("streams", "dst", "mc")
 _RECORD_VERSION = 1
+
+
+class Origin(NamedTuple):
+    """The input from which outputs were made."""
+
+    identity: str
+    tree: str
+    path: str
 
 
 class OutputFolder:
@@ -25,6 +35,8 @@ class OutputFolder:
         self.path, self._state = path, path.absolute() / ".kloepy"
         self._present: dict[str, list[Path]] = {}
         self._unfinished: dict[str, list[Path]] = {}
+        self._earlier: dict[tuple[str, str], dict[str, str]] = {}
+        """By an input's identity and tree: the stems of its outputs, each with the path it had."""
 
     def owns(self, path: str) -> bool:
         """Tell whether a job may replace or delete this file."""
@@ -60,7 +72,9 @@ class OutputFolder:
         self._unfinished[stem] = [work]
         return work
 
-    def publish(self, stem: str, lineage: str, result: Any, sources: dict[str, Path]) -> None:
+    def publish(
+        self, stem: str, lineage: str, result: Any, sources: dict[str, Path], origin: Origin | None
+    ) -> None:
         """Replace an input's outputs. The record comes first, so a later job can finish this."""
         with self._explained():
             files = {
@@ -72,6 +86,7 @@ class OutputFolder:
                 "lineage": lineage,
                 "result": result,
                 "files": files,
+                "origin": origin,
             }
             write_text(self._state / f"{stem}.json", json.dumps(record))
             self._move_in(stem, files)
@@ -89,6 +104,15 @@ class OutputFolder:
             self._move_in(stem, record["files"])
             return record["result"]
         return None
+
+    def forget_former_names(self, origin: Origin) -> None:
+        """Delete what was made of this input before it was renamed, now that it is made again."""
+        for stem, path in self._earlier.get((origin.identity, origin.tree), {}).items():
+            if stem in self._present and not is_url(path) and identity_at(path) != origin.identity:
+                with self._explained():
+                    for file in self._present.pop(stem):
+                        file.unlink(missing_ok=True)
+                    (self._state / f"{stem}.json").unlink(missing_ok=True)
 
     def leftovers(self) -> list[str]:
         """Warn of the files of earlier jobs that this one has not replaced."""
@@ -111,6 +135,10 @@ class OutputFolder:
             for file in (self.path / tree).glob("*/*.root"):
                 if match := _OUTPUT.fullmatch(file.name):
                     self._present.setdefault(match[1], []).append(file)
+        for stem in self._present:
+            with suppress(OSError, ValueError, KeyError, TypeError):
+                origin = Origin(*json.loads((self._state / f"{stem}.json").read_bytes())["origin"])
+                self._earlier.setdefault((origin.identity, origin.tree), {})[stem] = origin.path
         for folder in filter(Path.is_dir, self._state.iterdir()):
             self._unfinished.setdefault(folder.stem, []).append(folder)
 

@@ -1,26 +1,25 @@
 """Check each input in the parent process."""
 
 import atexit
-import hashlib
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Mapping
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from kloepy.chain import Stage
 from kloepy.chain._reconstruct import plan
 from kloepy.classify import CLASSIFIERS
-from kloepy.errors import FileError, MissingInputError
+from kloepy.errors import DataWarning, FileError, MissingInputError
 from kloepy.events._build import is_among, lacking
-from kloepy.io._inputs import Input, Sources, as_fileset, expand, held
-from kloepy.io._overlap import Overlaps, first_events, same_start
-from kloepy.io._source import Request, Source, open_source
-from kloepy.io._tree import is_url, open_file
+from kloepy.io._inputs import Input, Sources, as_fileset, distinct, expand, held
+from kloepy.io._local import is_url
+from kloepy.io._repeats import Repeats
+from kloepy.io._source import Request, Source, open_input
 from kloepy.production._lineage import digest
 from kloepy.production._processors import output_stem
 from kloepy.production._resume import Unit
-
-_ENDS = 1 << 16  # bytes; a ROOT file has its identity and its table of baskets there
 
 
 class Planned(NamedTuple):
@@ -28,14 +27,14 @@ class Planned(NamedTuple):
     """With its tree found."""
     entries: int
     notes: list[str]
-    provenance: dict[str, Any]
-    fingerprint: str
-    """Changes with the file's content."""
-    head: str | None
+    identity: str
 
     def unit(self, settings: str) -> Unit:
-        lineage = digest(self.fingerprint, settings)
-        return Unit(output_stem(self.input), lineage, self.input, self.entries)
+        item = self.input
+        # The identity does not see the middle of a file, but a change there is a newer time.
+        changed = is_url(item.path) or Path(item.path).stat().st_mtime_ns
+        lineage = digest(item.checksum or [self.identity, changed], settings)
+        return Unit(output_stem(item), lineage, item, self.entries, self.identity)
 
 
 def fileset(
@@ -43,13 +42,37 @@ def fileset(
 ) -> dict[str, Any]:
     """Return a coffea fileset for anything that ``read`` takes, with each file's tree found.
 
-    Catalogued files count as in use until Python exits; ``Catalog.fileset`` frees them sooner.
+    Paths are absolute, and a warning tells of events that a dataset holds twice. Catalogued files
+    count as in use until Python exits; ``Catalog.fileset`` frees them sooner.
     """
+    request = Request.of((), None, rename)
+    inputs = held_until_exit([each._replace(tree=tree or each.tree) for each in expand(source)])
+    return as_fileset(each.input for each in survey(inputs, request, tell_notes=False))
+
+
+def survey(inputs: list[Input], request: Request, tell_notes: bool = True) -> list[Planned]:
+    """Open each input once, and warn of events that a dataset holds twice."""
     found = []
-    for item in held_until_exit(expand(source)):
-        with open_source(item.path, tree or item.tree, Request.of((), None, rename)) as opened:
-            found.append(item._replace(tree=opened.tree.name))
-    return as_fileset(found)
+    for dataset in dict.fromkeys(item.dataset for item in inputs):
+        repeats = Repeats()
+        for item in distinct((each for each in inputs if each.dataset == dataset), _warn):
+            opener = partial(open_input, item, None, request)
+            with opener() as source:
+                repeats.add_file(source, opener)
+                found.append(_planned(item, source))
+            _warn(*source.notes if tell_notes else ())
+        _warn(*repeats.notes())
+    return found
+
+
+def _warn(*notes: str) -> None:
+    for note in notes:
+        warnings.warn(note, DataWarning, stacklevel=4)
+
+
+def _planned(item: Input, source: Source) -> Planned:
+    item = item._replace(tree=source.tree.name)
+    return Planned(item, source.tree.num_entries, source.notes, source.identity)
 
 
 def held_until_exit(inputs: list[Input]) -> list[Input]:
@@ -60,53 +83,35 @@ def held_until_exit(inputs: list[Input]) -> list[Input]:
     return stack.enter_context(held(inputs))
 
 
-def overlaps(inputs: Iterable[Planned]) -> list[str]:
-    """Warn of inputs that may share events."""
-    selections, notes = Overlaps(), []
-    starts: dict[str, str] = {}
-    for each in inputs:
-        notes += selections.add(each.provenance)
-        path = each.input.path
-        if each.head and (other := starts.setdefault(each.head, path)) != path:
-            notes.append(f"{same_start(path, other)} Leave one out, or simulate with another seed.")
-    return notes
-
-
-def plan_input(item: Input, request: Request, stages: list[str | Stage]) -> Planned:
+def plan_input(
+    item: Input, request: Request, stages: list[str | Stage], repeats: Repeats | None = None
+) -> Planned:
     """Open an input, and refuse it if its events could not be classified."""
-    with open_file(item.path) as directory:
-        source = Source(directory, item.path, item.tree, request)
-        item, fingerprint = item._replace(tree=source.tree.name), _fingerprint(item, directory.file)
-        found = Planned(
-            item,
-            source.tree.num_entries,
-            source.notes,
-            source.provenance(),
-            fingerprint,
-            first_events(source),
-        )
-    if not found.entries:
-        return found
+    opener = partial(open_input, item, None, request)
+    with opener() as source:
+        if source.tree.num_entries:
+            source.notes += _prospects(source, stages)
+        if repeats:
+            repeats.add_file(source, opener)
+    return _planned(item, source)
+
+
+def _prospects(source: Source, stages: list[str | Stage]) -> list[str]:
+    """Name the classifiers that cannot run."""
     try:
         columns = plan(plan(source.columns, stages).columns).columns
     except MissingInputError as error:
-        raise FileError(f"{item.path}: {error}") from None
+        raise FileError(f"{source.path}: {error}") from None
     if not is_among("Stream", columns):
+        causes = "".join(f" {note.removeprefix(f'{source.path}: ')}" for note in source.notes)
         raise FileError(
-            f"{item.path}: holds no clusters, cells or tracks, so there is nothing to classify. "
-            "kloepy inspect shows what it holds."
+            f"{source.path}: holds no clusters, cells or tracks, so there is nothing to classify. "
+            f"kloepy inspect shows what it holds.{causes}"
         )
-    if not is_among("Stream", source.columns) or stages:
-        for name, classifier in CLASSIFIERS.items():
-            if missing := lacking(classifier.needs, columns):
-                found.notes.append(f"{item.path}: {name} cannot run without {', '.join(missing)}.")
-    return found
-
-
-def _fingerprint(item: Input, file: Any) -> str:
-    if item.checksum:
-        return item.checksum
-    size, ends = file.source.num_bytes, hashlib.sha256()
-    for start in 0, max(size - _ENDS, 0):
-        ends.update(bytes(file.source.chunk(start, min(start + _ENDS, size)).raw_data))
-    return digest(ends.hexdigest(), size, is_url(item.path) or Path(item.path).stat().st_mtime_ns)
+    if is_among("Stream", source.columns) and not stages:
+        return []
+    return [
+        f"{source.path}: {name} cannot run without {', '.join(missing)}."
+        for name, classifier in CLASSIFIERS.items()
+        if (missing := lacking(classifier.needs, columns))
+    ]

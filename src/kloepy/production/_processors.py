@@ -17,11 +17,11 @@ from kloepy.chain import Config, reconstruct
 from kloepy.chain._reconstruct import Stages, checked_stages
 from kloepy.detector.conditions import Conditions
 from kloepy.errors import UsageError
-from kloepy.events import STREAMS, has, provenance
-from kloepy.events._build import PROVENANCE, with_provenance
+from kloepy.events import STREAMS, has
+from kloepy.events._provenance import record_of, with_provenance
 from kloepy.io import write
 from kloepy.io._inputs import Input
-from kloepy.io._tree import is_url
+from kloepy.io._local import is_url
 from kloepy.production import _checkpoint, _pieces
 from kloepy.production._dst import DST_STREAMS, make_dst
 from kloepy.production._quality import tally
@@ -71,11 +71,11 @@ class _WritingProcessor(ProcessorABC):
     def process(self, events: ak.Array) -> dict[str, Any]:
         """Return ``events_read``, counts of ``streams`` and ``tags``, and the ``files`` written."""
         chunk = getattr(events, "metadata", {})
-        if "filename" not in chunk or PROVENANCE not in chunk:
+        if "filename" not in chunk or not record_of(events):
             raise UsageError("Run this processor with coffea's Runner and schema=KloeSchema.")
         with recording() as seconds:
             with timed("read"):
-                events = with_provenance(ak.materialize(events), **provenance(events))
+                events = with_provenance(ak.materialize(events))
             events = self._reconstruct(events)
             save = _pieces.save if _is_job(chunk) else write
             written = write_selections(self._outputs(events), partial(self._path, chunk), save)

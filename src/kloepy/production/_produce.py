@@ -9,6 +9,7 @@ from typing import Any
 import tomli_w
 
 from kloepy._code import source_hash
+from kloepy._numbers import plain_numbers
 from kloepy._stopwatch import recording, timed
 from kloepy._text import check_name
 from kloepy.calibration import PROCEDURES, calibrate
@@ -22,7 +23,6 @@ from kloepy.errors import UsageError
 from kloepy.io import inspect
 from kloepy.io._inputs import held
 from kloepy.io._source import Request
-from kloepy.io.schema import KloeSchema
 from kloepy.production import _lineage as lineage
 from kloepy.production import _manager as manager
 from kloepy.production._dst import DST_STREAMS
@@ -36,6 +36,7 @@ _PER_RUN = ("columns", "energy_scale", "time_scale")  # as in the paper
 _RETRY = 3600.0  # s before a watching manager tries a failed run again
 
 
+@plain_numbers
 def produce(
     catalog: CatalogLike = None,
     *,
@@ -160,7 +161,7 @@ def _calibrate(
                 usable.append(name)
         if usable:
             chunks = chunks_of(inputs, steps.job.chunk_size, Request.of(()))
-            sample = partial(summed, schema=KloeSchema, executor=steps.job.executor, chunks=chunks)
+            sample = partial(summed, request=Request(), executor=steps.job.executor, chunks=chunks)
             found = calibrate(sample, usable, conditions=given, config=config)
             place = steps.place("calibration", key)
             found.save(place / "conditions.toml")

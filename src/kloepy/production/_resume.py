@@ -11,7 +11,7 @@ from coffea.processor.executor import ExecutorBase, WorkItem
 from kloepy.io._inputs import Input
 from kloepy.production import _checkpoint
 from kloepy.production._executor import LocalExecutor, Results, run_tasks
-from kloepy.production._output import OutputFolder
+from kloepy.production._output import Origin, OutputFolder
 from kloepy.production._pieces import merge, plan_files
 
 MERGE_SIZE = 100_000_000  # bytes
@@ -27,12 +27,20 @@ class Unit(NamedTuple):
     lineage: str
     input: Input
     entries: int
+    identity: str | None = None
+    """Of the input file, which a worker must find again."""
+
+    def origin(self) -> Origin | None:
+        if self.identity is None or self.input.checksum:
+            return None
+        return Origin(self.identity, str(self.input.tree), self.input.absolute().path)
 
     def chunks(self, size: int, start: int, stop: int, **metadata: Any) -> Iterator[WorkItem]:
-        names = self.input.dataset, self.input.path, self.input.tree
+        path = self.input.absolute().path if self.identity else self.input.path
+        metadata |= {"stem": self.stem, "identity": self.identity}
         for first in range(start, stop, size):
             last = min(first + size, stop)
-            yield WorkItem(*names, first, last, b"", {"stem": self.stem, **metadata})
+            yield WorkItem(self.input.dataset, path, self.input.tree, first, last, b"", metadata)
 
 
 @dataclass
@@ -65,6 +73,9 @@ class Job:
         whole = {unit: own for unit, own in finished.items() if unit.stem not in results}
         for unit, result in self._publish(folder, whole, due):
             results[unit.stem] = {**result, "reused": unit.entries - sum(map(len, chunks[unit]))}
+        for unit in units:
+            if (origin := unit.origin()) and "error" not in results[unit.stem]:
+                folder.forget_former_names(origin)
         return results
 
     def _remaining(self, unit: Unit, place: Path) -> Iterator[WorkItem]:
@@ -118,7 +129,7 @@ class Job:
             ]
             result = {**accumulate(parts, {}), "outputs": events[unit]}
             result.pop("written", None)
-            folder.publish(unit.stem, unit.lineage, result, sources[unit])
+            folder.publish(unit.stem, unit.lineage, result, sources[unit], unit.origin())
             yield unit, result
 
 

@@ -1,20 +1,22 @@
 """Files as something that runs any processor and returns its summed result."""
 
-from collections.abc import Callable, Iterable, Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from coffea.processor import accumulate
 from coffea.processor.executor import ExecutorBase, WorkItem
 
-from kloepy.errors import FileError
+from kloepy._numbers import plain_numbers
+from kloepy.errors import DataWarning, FileError
 from kloepy.io._inputs import Input, Sources, expand, held
-from kloepy.io._source import Request, open_source
-from kloepy.io.schema import KloeSchema
+from kloepy.io._source import Request
 from kloepy.production._executor import check_sizes, executor_for, run_processor
-from kloepy.production._processors import output_stem
+from kloepy.production._plan import survey
 from kloepy.production._resume import Unit, first_errors
 
 
+@plain_numbers
 def runner(
     source: Sources,
     *,
@@ -29,13 +31,12 @@ def runner(
     Arguments are as for ``process``, but a bad input is an error.
     """
     check_sizes(workers, chunk_size)
-    inputs = [item._replace(tree=tree or item.tree) for item in expand(source)]
-    schema = type("JobSchema", (KloeSchema,), {"rename": rename})
+    inputs = [item._replace(tree=tree or item.tree).absolute() for item in expand(source)]
+    request = Request.of(None, None, rename)
 
     def run(processor: Any) -> Any:
         with held(inputs) as local, executor_for(workers, scheduler) as executor:
-            chunks = chunks_of(local, chunk_size, Request.of(None, None, rename))
-            total = summed(processor, schema, executor, chunks)
+            total = summed(processor, request, executor, chunks_of(local, chunk_size, request))
         if total is not None and hasattr(processor, "postprocess"):
             processor.postprocess(total)
         return total
@@ -43,19 +44,18 @@ def runner(
     return run
 
 
-def chunks_of(inputs: Iterable[Input], size: int, request: Request) -> list[WorkItem]:
-    units = {}
-    for item in inputs:
-        with open_source(item.path, item.tree, request) as opened:
-            opened.warn()
-            found = item._replace(tree=opened.tree.name)
-            units[output_stem(found)] = Unit(output_stem(found), "", found, opened.tree.num_entries)
+def chunks_of(inputs: list[Input], size: int, request: Request) -> list[WorkItem]:
+    units: dict[str, Unit] = {}
+    for each in survey(inputs, request):
+        unit = each.unit("")
+        if units.setdefault(unit.stem, unit) is not unit:
+            warnings.warn(f"{unit.input.path}: given twice, read once.", DataWarning, stacklevel=3)
     return [chunk for unit in units.values() for chunk in unit.chunks(size, 0, unit.entries)]
 
 
-def summed(processor: Any, schema: type, executor: ExecutorBase, chunks: list[WorkItem]) -> Any:
+def summed(processor: Any, request: Request, executor: ExecutorBase, chunks: list[WorkItem]) -> Any:
     """Add the results up in the order of the chunks, so that rounding is the same every time."""
-    results = run_processor(processor, schema, executor, chunks)
+    results = run_processor(processor, request, executor, chunks)
     if errors := first_errors(results):
         raise FileError(next(iter(errors.values())))
     return accumulate(results[each.usermeta["stem"], each.entrystart]["value"] for each in chunks)

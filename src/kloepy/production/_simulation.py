@@ -13,7 +13,9 @@ from kloepy._stopwatch import recording, timed
 from kloepy.chain import Config, reconstruct
 from kloepy.detector.conditions import Conditions
 from kloepy.io import read
+from kloepy.io._file import identity_at
 from kloepy.production import _checkpoint
+from kloepy.production._chunk import check_identity
 from kloepy.production._processors import write_selections
 from kloepy.production._quality import tally
 from kloepy.simulation import SimulationConfig, simulate
@@ -29,9 +31,22 @@ class Sample:
     config: Config
     library: Path | None = None
     library_size: int = 0
+    files: tuple[tuple[str, str | None], ...] = ()
+    """The path and the identity of each file that a worker reads."""
+
+    def planned(self) -> "Sample":
+        """Return this sample as it may be sent to workers, whatever their working folder."""
+        generator = self.simulation.generator
+        if generator.decay_table:
+            generator = replace(generator, decay_table=str(Path(generator.decay_table).absolute()))
+        paths = map(str, filter(None, [generator.decay_table, self.library]))
+        files = tuple((path, identity_at(path)) for path in paths)
+        return replace(self, simulation=replace(self.simulation, generator=generator), files=files)
 
     def __call__(self, item: WorkItem) -> dict[str, Any]:
         start, stop = item.entrystart, item.entrystop
+        for path, identity in self.files:
+            check_identity(path, identity_at(path), identity)
         folder = _checkpoint.folder_of(item.usermeta["work"], start, stop)
         with recording() as seconds:
             with timed("simulate"):

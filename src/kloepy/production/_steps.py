@@ -10,9 +10,9 @@ from kloepy.catalog._ledger import Claim, Output, Step
 from kloepy.chain import Config
 from kloepy.detector.conditions import Conditions
 from kloepy.errors import FileError
+from kloepy.io._file import identity_at
 from kloepy.io._inputs import held
 from kloepy.io._source import Request
-from kloepy.io.schema import KloeSchema
 from kloepy.production import _lineage as lineage
 from kloepy.production._executor import run_processor
 from kloepy.production._output import OutputFolder
@@ -105,10 +105,11 @@ class Steps:
                 for file, item in zip(due, inputs, strict=True):
                     item = item._replace(dataset=datasets[file])
                     notes = plan_input(item, Request(), []).notes if file.kind == "raw" else []
-                    units[Unit(output_stem(item), keys[file], item, file.events)] = [file], notes
-                self.make(
-                    name, kind, settings, units, partial(run_processor, processor, KloeSchema)
-                )
+                    unit = Unit(
+                        output_stem(item), keys[file], item, file.events, identity_at(item.path)
+                    )
+                    units[unit] = [file], notes
+                self.make(name, kind, settings, units, partial(run_processor, processor, Request()))
             self.fresh.append(name)
         steps = [step for key in keys.values() if (step := self.claim.step(key))]
         self.done += steps

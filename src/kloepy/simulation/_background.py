@@ -44,7 +44,8 @@ def extract_background(
     )
     if source == "gammagamma":
         require(events, ["Tag.gammagamma"], "A library from γγ events")
-        events = events[events.Tag.gammagamma]
+        events = events[ak.fill_none(events.Tag.gammagamma, False)]
+    events = events[~ak.is_none(events.t0)]  # a masked event would count as a quiet one
     if not len(events):
         raise UsageError("There are no such events to take a background library from.")
     cells, clusters, t0 = (

@@ -13,11 +13,11 @@ from typing import Any
 import awkward as ak
 import numpy as np
 
+from kloepy._numbers import plain_numbers
 from kloepy._text import check_name
 from kloepy.detector.conditions import Beam, Conditions, Timing
 from kloepy.errors import FileError, UsageError
-from kloepy.events import COLLECTIONS, make_events, provenance, update
-from kloepy.events._build import with_provenance
+from kloepy.events import COLLECTIONS, concatenate, make_events, provenance, update
 from kloepy.events._flat import make_collection, offsets_of
 from kloepy.simulation import _hepmc, _sources
 from kloepy.simulation._background import checked_library, from_library
@@ -43,6 +43,7 @@ _Process = str | os.PathLike[str]
 _CHUNK = 2000
 
 
+@plain_numbers
 def simulate(
     process: _Process,
     n: int | None,
@@ -74,9 +75,10 @@ def simulate(
         "background": background,
         "first_event": first_event,
     }
-    return _joined(simulate_chunks(process, n, seed=seed, workers=workers, **options))
+    return concatenate(simulate_chunks(process, n, seed=seed, workers=workers, **options))
 
 
+@plain_numbers
 def simulate_chunks(
     process: _Process,
     n: int | None,
@@ -97,6 +99,7 @@ def simulate_chunks(
     return _in_order(job.detect, job.batches(chunk_size), workers)
 
 
+@plain_numbers
 def generate(
     process: _Process,
     n: int | None,
@@ -114,7 +117,7 @@ def generate(
     decays = decays_for(job.process, job.config.generator)
     decays.species["n_modes"][[species_of(name) for name in stable]] = 0
     world = make_world(decays, job.conditions, job.config, is_vacuum=True)
-    return _joined(job.events(*batch, world)[0] for batch in job.batches(10 * _CHUNK))
+    return concatenate(job.events(*batch, world)[0] for batch in job.batches(10 * _CHUNK))
 
 
 @dataclass(frozen=True)
@@ -231,7 +234,8 @@ class _Job:
 
     def _provenance(self) -> dict[str, Any]:
         files = [str(Path(self.path).absolute())] if self.path else []
-        library = [] if self.library is None else provenance(self.library).get("inputs", [])
+        of_library = {} if self.library is None else provenance(self.library)
+        library = of_library.get("inputs", [])
         settings = {"conditions": self.conditions.to_dict(), "config": self.config.to_dict()}
         simulation = json.loads(
             json.dumps({"process": self.process, "library": library, **settings})
@@ -240,6 +244,7 @@ class _Job:
             "seed": self.seed,
             "inputs": files + library,
             "origins": files,
+            "identities": of_library.get("identities", {}),
             "simulation": simulation,
         }
 
@@ -269,12 +274,3 @@ def _in_order(function: Callable[..., Any], batches: Iterable[Any], workers: int
             if len(pending) > workers:
                 yield pending.popleft().result()
         yield from (future.result() for future in pending)
-
-
-def _joined(chunks: Iterable[ak.Array]) -> ak.Array:
-    parts = list(chunks)
-    return (
-        parts[0]
-        if len(parts) == 1
-        else with_provenance(ak.concatenate(parts), **provenance(parts[0]))
-    )

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Iterator
 
+from kloepy._numbers import plain_numbers
 from kloepy._text import check_name
 from kloepy.errors import UsageError
 from kloepy.validation import _closure
@@ -39,6 +40,7 @@ GROUPS: tuple[str, ...] = tuple(_MEASURE)
 """The names of the groups of figures."""
 
 
+@plain_numbers
 def validate(
     groups: Iterable[str] | None = None,
     *,

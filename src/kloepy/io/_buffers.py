@@ -1,0 +1,75 @@
+"""A range of events as the form and the buffers from which coffea builds NanoEvents."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache, partial
+from typing import Any
+
+import awkward as ak
+from coffea.nanoevents.mapping.base import Accessed
+from coffea.nanoevents.util import key_to_tuple
+
+from kloepy.events._build import EVENTS, in_model_order
+from kloepy.io._source import Source
+
+
+class Buffers(Mapping[str, Any]):
+    """The form of a range of events, and its buffers under the keys that coffea asks for."""
+
+    def __init__(self, source: Source, entries: range, lazy: bool, coffea: Any = None) -> None:
+        self._access_log = getattr(coffea, "_access_log", None)
+        self._file_handle = getattr(coffea, "_file_handle", None)
+        self.source, self.entries, self._lazy = source, entries, lazy
+        self._chunk, self._sample = source.chunk(entries.start, entries.stop), source.chunk(0, 0)
+        self._loaders: dict[str, Callable[[str], Any]] = {}
+        fields = source.fields()
+        order = in_model_order(fields)
+        self.form = {
+            "class": "RecordArray",
+            "fields": order,
+            "contents": [self._field_form(owner, fields[owner]) for owner in order],
+            "parameters": {"__record__": EVENTS},
+        }
+
+    def __getitem__(self, key: str) -> Any:
+        return partial(self._load, key) if self._lazy else self._load(key)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._loaders)
+
+    def __len__(self) -> int:
+        return len(self._loaders)
+
+    def _load(self, key: str) -> Any:
+        attribute, form_key = key_to_tuple(key)[3:5]
+        node = form_key.partition(",")[0]
+        seen = len(self._chunk.branches_read)
+        buffer = self._loaders[node.partition("_")[0]](f"{node}-{attribute}")
+        if self._access_log is not None:
+            self._access_log += [Accessed(name, key) for name in self._chunk.branches_read[seen:]]
+        return buffer
+
+    def _register(self, loader: Callable[[str], Any]) -> str:
+        node = f"n{len(self._loaders)}"
+        self._loaders[node] = loader
+        return node
+
+    def _field_form(self, owner: str, names: list[str]) -> dict[str, Any]:
+        form = self.source.assemble(self._sample, owner, names).form.to_dict()
+        outer = {"content": form}
+        if owner in self.source.layout.blocks:
+            form["form_key"] = self._register(lambda _: self._chunk.offsets(owner))
+            outer = form
+        columns = [self._column_form(name) for name in names]
+        if names == [owner]:
+            outer["content"] = columns[0]
+        else:
+            outer["content"]["contents"] = columns
+        return form if outer is form else outer["content"]
+
+    def _column_form(self, name: str) -> dict[str, Any]:
+        def split(chunk: Any) -> tuple[Any, int, dict[str, Any]]:
+            return ak.to_buffers(chunk.content(name), form_key=f"{node}_{{id}}")
+
+        loaded = cache(lambda: split(self._chunk)[2])
+        node = self._register(lambda key: loaded()[key])
+        return dict(split(self._sample)[0].to_dict())

@@ -1,0 +1,85 @@
+"""Two wrappers for what coffea has no hook for. Both do nothing unless the schema is kloepy's."""
+
+import copy
+import functools
+from typing import Any
+
+import awkward as ak
+from coffea.nanoevents import NanoEventsFactory
+from coffea.processor import Runner
+
+from kloepy.errors import UsageError
+from kloepy.events._provenance import attrs_with, record_of
+from kloepy.events._vectors import behavior_for
+from kloepy.io._buffers import Buffers
+from kloepy.io._source import Source
+
+_coffea_build = NanoEventsFactory._from_mapping.__func__
+_coffea_preprocess = Runner._preprocess_fileset_root
+
+
+def _is_ours(schema: Any) -> bool:
+    return hasattr(schema, "_kloepy_request")
+
+
+class _Factory(NanoEventsFactory):
+    """Adds the provenance, and the behaviour of stored vectors."""
+
+    source: Source
+
+    def events(self) -> ak.Array:
+        events = super().events()
+        if not record_of(events):
+            events.attrs.update(attrs_with(self.source.provenance()))
+            events.behavior = behavior_for(events.layout.contents, [events.behavior])
+        return events
+
+
+def factory_for(buffers: Buffers, schema: type, metadata: Any, mode: str = "virtual") -> _Factory:
+    """Return coffea's factory of these events."""
+    source, entries = buffers.source, buffers.entries
+    key = source.identity, source.tree.name, f"{entries.start}-{entries.stop}"
+    factory = _coffea_build(_Factory, buffers, key, buffers.form, schema, metadata or {}, mode)
+    factory.source = source
+    return factory
+
+
+@functools.wraps(_coffea_build)
+def _build(cls: type, *args: Any, **kwargs: Any) -> Any:
+    """Show a schema its tree, since types of branches do not show empty blocks or bad counters."""
+    if len(args) < 4 or not _is_ours(args[3]):
+        return _coffea_build(cls, *args, **kwargs)
+    return _build_ours(*args, **kwargs)
+
+
+def _build_ours(mapping: Any, key: Any, _: Any, schema: Any, metadata: Any, mode: str) -> _Factory:
+    if not hasattr(mapping, "decompression_executor"):
+        raise UsageError("KloeSchema reads ROOT files only. Use NanoEventsFactory.from_root.")
+    uuid, tree, entries = key
+    file = mapping._column_source(uuid, tree).file
+    source = Source(file.root_directory, str(file.file_path), tree, schema._kloepy_request())
+    source.warn()
+    start, stop = (int(float(each)) for each in entries.split("-"))  # ROOT 3 counts in floats
+    buffers = Buffers(source, range(start, stop), mode == "virtual", mapping)
+    return factory_for(buffers, schema, metadata, mode)
+
+
+@functools.wraps(_coffea_preprocess)
+def _preprocess(runner: Runner, *args: Any, **kwargs: Any) -> Any:
+    """Let the workers of a job with kloepy's schema count the entries of old files."""
+    if _is_ours(runner.schema):
+        runner = copy.copy(runner)
+        runner.metadata_fetcher_root = _fetch_metadata
+    return _coffea_preprocess(runner, *args, **kwargs)
+
+
+def _fetch_metadata(*args: Any, **kwargs: Any) -> Any:
+    """Count as coffea does. A worker that unpickles this imports the reader of CS blocks too."""
+    found = Runner.metadata_fetcher_root(*args, **kwargs)
+    for file in found:
+        file.metadata["numentries"] = int(file.metadata["numentries"])
+    return found
+
+
+NanoEventsFactory._from_mapping = classmethod(_build)
+Runner._preprocess_fileset_root = _preprocess

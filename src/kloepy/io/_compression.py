@@ -1,0 +1,60 @@
+"""Unpack ROOT's compressed records, the old ``CS`` kind included.
+
+uproot has no hook for another algorithm, and meets ``CS`` blocks as soon as it reads a tree's
+header. Importing this module therefore wraps its ``decompress``; all other blocks go straight on.
+"""
+
+import functools
+from typing import Any
+
+import deflate
+import numpy as np
+import uproot
+import zstandard
+from uproot.source.chunk import Chunk
+from uproot.source.cursor import Cursor
+
+_HEADER = 9  # algorithm (2 bytes), method, packed size (3), unpacked size (3)
+# The deflate package is 1.6 times faster than the standard library, which uproot would use.
+_ALGORITHMS: dict[bytes, Any] = {
+    b"CS": deflate.deflate_decompress,
+    b"ZL": deflate.zlib_decompress,
+    b"ZS": zstandard.decompress,
+}
+_uproot_decompress = uproot.compression.decompress
+
+
+def unpack(packed: memoryview, size: int, source: Any) -> Any:
+    """Return the ``size`` bytes that a record's blocks hold."""
+    blocks = []
+    while len(packed) > _HEADER and (algorithm := _ALGORITHMS.get(bytes(packed[:2]))):
+        end = _HEADER + int.from_bytes(packed[3:6], "little")
+        blocks.append(algorithm(packed[_HEADER:end], int.from_bytes(packed[6:9], "little")))
+        packed = packed[end:]
+    if not blocks:
+        chunk = Chunk.wrap(source, np.frombuffer(packed, np.uint8))
+        blocks = [_uproot_decompress(chunk, Cursor(0), {}, len(packed), size).raw_data]
+    data = blocks[0] if len(blocks) == 1 else b"".join(blocks)
+    if len(data) != size:
+        raise ValueError(f"a record holds {len(data)} bytes, but {size} were announced")
+    return data
+
+
+@functools.wraps(_uproot_decompress)  # also copies the hooks that uproot looks up on it
+def _decompress(
+    chunk: Any,
+    cursor: Any,
+    context: Any,
+    compressed_bytes: int,
+    uncompressed_bytes: int,
+    block_info: Any = None,
+) -> Any:
+    if bytes(cursor.bytes(chunk, min(compressed_bytes, 2), context, move=False)) != b"CS":
+        sizes = compressed_bytes, uncompressed_bytes
+        return _uproot_decompress(chunk, cursor, context, *sizes, block_info)
+    packed = memoryview(cursor.bytes(chunk, compressed_bytes, context))
+    data = unpack(packed, uncompressed_bytes, chunk.source)
+    return Chunk.wrap(chunk.source, np.frombuffer(data, np.uint8))
+
+
+uproot.compression.decompress = _decompress
