@@ -27,23 +27,24 @@ float start_time(const RVecF &e, const RVecF &t, const RVecF &x, const RVecF &y,
   return delay - std::rint((delay - start) / period) * period;
 }
 
-ROOT::RVecD pair_masses(int nv, const RVecI &vertex, const RVecF &curvature,
+template <int first, class Signs>
+ROOT::RVecD pair_masses(int nv, const RVecI &vertex, const Signs &sign,
                         const RVecF &px, const RVecF &py, const RVecF &pz) {
   ROOT::RVecD masses;
-  for (int v = 1; v <= nv; ++v) {
+  for (int v = first; v < first + nv; ++v) {
     ROOT::Math::PxPyPzEVector sum;
     int tracks = 0, charge = 0;
     for (size_t i = 0; i < vertex.size(); ++i) {
       if (vertex[i] != v) continue;
       sum += ROOT::Math::PxPyPzMVector(px[i], py[i], pz[i], 139.57039);
-      ++tracks, charge += curvature[i] > 0 ? 1 : -1;
+      ++tracks, charge += sign[i] > 0 ? 1 : -1;
     }
     if (tracks == 2 && charge == 0) masses.push_back(sum.M());
   }
   return masses;
 }
 
-// Repeat a file's events. Smearing takes away the repeats that a compressor would find.
+// Repeat a file's events under new numbers. Smearing hides the repeats from a compressor.
 int make(std::string source, std::string target, std::vector<std::string> branches, int copies,
          std::vector<std::string> smeared) {
   TFile in(source.c_str()), out(target.c_str(), "RECREATE", "", 101);
@@ -55,8 +56,10 @@ int make(std::string source, std::string target, std::vector<std::string> branch
   copy->SetAutoFlush(-30000000);
   std::vector<TLeaf *> leaves;
   for (auto &name : smeared) leaves.push_back(tree->GetLeaf(name.c_str()));
+  auto *number = tree->GetLeaf("nev");
   for (Long64_t entry = 0; entry < copies * tree->GetEntries(); ++entry) {
     tree->GetEntry(entry % tree->GetEntries());
+    *(int *)number->GetValuePointer() = entry + 1;
     for (auto *leaf : leaves)
       for (int i = 0; i < leaf->GetLen(); ++i)
         ((float *)leaf->GetValuePointer())[i] *= gRandom->Uniform(0.999, 1.001);
@@ -65,11 +68,12 @@ int make(std::string source, std::string target, std::vector<std::string> branch
   return out.Write();
 }
 
-std::vector<double> analyse(const std::string &path) {
-  auto frame = ROOT::RDataFrame("h1", path)
-    .Define("start", start_time,
-            {"Enecl", "Tcl", "Xcl", "Ycl", "Zcl", "t0clu0", "Delaycable", "Tbunch"})
-    .Define("mass", pair_masses, {"nv", "iv", "Curv", "pxtv", "pytv", "pztv"});
+// A DST has kloepy's names and counts vertices from 0, so a name is given for each input.
+std::vector<double> analyse(const std::string &path, const std::string &tree,
+                            std::vector<std::string> clusters, std::vector<std::string> tracks) {
+  ROOT::RDF::RNode frame = ROOT::RDataFrame(tree, path).Define("start", start_time, clusters);
+  frame = tree == "h1" ? frame.Define("mass", pair_masses<1, RVecF>, tracks)
+                       : frame.Define("mass", pair_masses<0, RVecI>, tracks);
   auto start = frame.Histo1D<float>({"", "", 200, -100, 100}, "start");
   auto mass = frame.Histo1D<ROOT::RVecD>({"", "", 200, 250, 1250}, "mass");
   std::vector<double> counts;

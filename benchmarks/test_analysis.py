@@ -22,6 +22,9 @@ COLUMNS = [
     "Timing.delay",
     "Timing.period",
 ]
+IN_NTUPLE = [*LISTS[:5], "t0clu0", "Delaycable", "Tbunch"], ["nv", "iv", *LISTS[5:]]
+_BRANCHES = [name.replace(".", "_") for name in COLUMNS]
+IN_DST = [*_BRANCHES[:5], "t0", *_BRANCHES[10:]], ["nVertex", *_BRANCHES[5:10]]
 STEP = 40_000
 
 
@@ -34,7 +37,7 @@ def analyse(path):
 
 
 def only_read(path):
-    """uproot, with the fast zlib that kloepy has switched on."""
+    """uproot, as it comes."""
     return sum(map(len, uproot.iterate({path: "h1"}, USED, step_size=5 * STEP)))
 
 
@@ -66,7 +69,7 @@ def ntuple(request, root, run_88220, tmp_path_factory):
 def test_ntuple(race, root, ntuple):
     ours, theirs, entries = race(
         lambda: analyse(ntuple),
-        RDataFrame=lambda: root("analyse", ntuple),
+        RDataFrame=lambda: root("analyse", ntuple, "h1", *IN_NTUPLE),
         reading=lambda: only_read(ntuple),
     )
     assert (ours.tolist(), entries, ours[200:].sum() > 1e5) == (theirs, 1_000_200, True)
@@ -76,5 +79,7 @@ def test_dst(race, root, ntuple, tmp_path):
     dst = kloepy.write(
         tmp_path / "dst.root", map(kloepy.production.make_dst, kloepy.iterate(ntuple))
     )
-    ours, theirs = race(lambda: analyse(dst), RDataFrame=lambda: root("analyse", ntuple))
+    ours, theirs = race(
+        lambda: analyse(dst), RDataFrame=lambda: root("analyse", str(dst), "Events", *IN_DST)
+    )
     assert ours.tolist() == theirs

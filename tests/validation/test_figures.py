@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 from kloepy import validation
+from kloepy.validation._samples import Samples
 from kloepy.validation._statistics import peak
+from kloepy.validation._stored import start_time
 
 NEED_SAMPLES = {"stored", "showers"}
 SLOW = {"cells", "wires", "field", "beam"}  # tests/calibration has small versions
@@ -20,3 +22,11 @@ def test_peak_ignores_tails():
     random = np.random.default_rng(1)
     found = peak(np.r_[random.normal(3, 2, 50_000), random.uniform(-200, 200, 5000), np.nan])
     assert (found.centre, found.width) == pytest.approx((3, 2), abs=0.04)
+    assert found.tail == pytest.approx((50_000 * 0.0027 + 5000 * 0.97) / 55_000, abs=0.002)
+
+
+def test_the_start_time_check_fails_a_stage_that_does_nothing(samples, monkeypatch):
+    events = Samples(samples).with_cells
+    assert start_time(events).value == 100
+    monkeypatch.setattr("kloepy.emc.event_start_time", lambda *_, t0, **__: t0)
+    assert start_time(events).value == 0

@@ -11,6 +11,8 @@ from kloepy.cli._console import print_table, report_error, say
 if TYPE_CHECKING:
     from kloepy.validation import Figure
 
+HEADINGS = ("measured", "tails", "required", "reference", "")
+
 
 def validate(
     groups: Annotated[
@@ -32,9 +34,7 @@ def validate(
     ):
         failed += sum(not figure.passed for figure in figures)
         if figures:
-            print_table(
-                (name, "measured", "required", "reference", ""), map(figure_row, figures), "<<<<<"
-            )
+            print_table((name, *HEADINGS), map(figure_row, figures), "<<<<<<")
         else:
             say(f"{name}: skipped, since it needs the real samples (--samples).")
         say()
@@ -49,7 +49,7 @@ def figure_row(figure: "Figure") -> tuple[str, ...]:
     required = required or (f"≥ {figure.low:g}" if low else f"≤ {figure.high:g}" if high else "")
     verdict = "" if not required else "ok" if figure.passed else "FAILED"
     measured = "no entries" if math.isnan(figure.value) else f"{_with_error(figure)} {figure.unit}"
-    return figure.name, measured, required, figure.reference, verdict
+    return figure.name, measured, figure.tails, required, figure.reference, verdict
 
 
 def _with_error(figure: "Figure") -> str:

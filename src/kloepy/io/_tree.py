@@ -8,7 +8,7 @@ import uproot
 from kloepy.errors import FileError
 from kloepy.io._baskets import Baskets
 from kloepy.io._causes import COPY_AGAIN, reading
-from kloepy.io._truncated import interpretation_of
+from kloepy.io._interpret import interpretation_of
 
 _TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
 
@@ -155,4 +155,4 @@ class Tree:
         branch = self._branches[name]
         if self.is_rntuple:
             return branch.to_akform()[0].contents[0]
-        return branch.interpretation.awkward_form(branch.file)
+        return interpretation_of(branch).awkward_form(branch.file)

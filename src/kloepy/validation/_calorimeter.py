@@ -12,8 +12,8 @@ from kloepy.constants import K_SHORT, PI0, C, mass
 from kloepy.detector import calorimeter
 from kloepy.events._flat import Table, numbers
 from kloepy.simulation import simulate
-from kloepy.validation._figure import Figure, near
-from kloepy.validation._statistics import Peak, peak
+from kloepy.validation._figure import Figure, centre, near
+from kloepy.validation._statistics import Peak, peak, worst_tails
 from kloepy.validation._study import Study
 
 _ENERGIES = np.array([75.0, 120.0, 200.0, 320.0, 510.0])
@@ -30,7 +30,9 @@ def photons(study: Study) -> Iterator[Figure]:
     yield _average("σ along the fibres, times √E", along, root, "cm", **near(1.2, 0.2, "(paper)"))
     worst = max(energy, key=lambda each: abs(each.centre))
     bias = 100 * worst.centre, 100 * worst.centre_error
-    yield Figure("largest energy bias, 75 to 510 MeV", *bias, "%", -1, 1, "< 1 (paper)")
+    yield Figure(
+        "largest energy bias, 75 to 510 MeV", *bias, "%", -1, 1, "< 1 (paper)", worst.tails()
+    )
     yield _jitter(study.simulated("gammagamma", 3000))
     yield from _masses(study.simulated("ksl", 4000, ("K_S -> pi0 pi0",)))
     if study.plots:
@@ -60,7 +62,8 @@ def _response(study: Study, energy: float) -> tuple[Peak, Peak, Peak]:
 
 def _average(name: str, peaks: Any, scales: np.ndarray, unit: str, **target: Any) -> Figure:
     widths, errors = np.array([(each.width, each.width_error) for each in peaks]).T * scales
-    return Figure(name, float(widths.mean()), math.hypot(*errors) / len(errors), unit, **target)
+    error = math.hypot(*errors) / len(errors)
+    return Figure(name, float(widths.mean()), error, unit, tails=worst_tails(peaks), **target)
 
 
 def _jitter(events: ak.Array) -> Figure:
@@ -76,7 +79,12 @@ def _jitter(events: ak.Array) -> Figure:
     together, apart = peak((first + second) / 2), peak((first - second) / 2)
     common = 1000 * math.sqrt(together.width**2 - apart.width**2)
     return Figure(
-        "common time jitter", common, 1000 * together.width_error, "ps", **near(140, 0.1, "(paper)")
+        "common time jitter",
+        common,
+        1000 * together.width_error,
+        "ps",
+        tails=worst_tails([together, apart]),
+        **near(140, 0.1, "(paper)"),
     )
 
 
@@ -101,10 +109,9 @@ def _masses(events: ak.Array) -> Iterator[Figure]:
     for name, code, count in ("π0", PI0, 2), ("K_S → π0π0", K_SHORT, 4):
         total = p4.reshape(-1, count, 4).sum(axis=1)
         found = peak(np.sqrt(np.maximum(total[:, 0] ** 2 - (total[:, 1:] ** 2).sum(axis=1), 0)))
-        yield Figure(
+        yield centre(
             f"{name} mass",
-            found.centre,
-            found.centre_error,
+            found,
             "MeV",
             **near(round(mass(code), 2), 0.01),
         )

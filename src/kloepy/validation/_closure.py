@@ -14,12 +14,11 @@ from kloepy.detector import calorimeter, drift
 from kloepy.detector.calorimeter import N_CELLS
 from kloepy.detector.chamber import N_WIRES
 from kloepy.detector.conditions import CalorimeterConstants, Conditions, Timing
-from kloepy.events import make_events
+from kloepy.events import concatenate, make_events
 from kloepy.events._flat import Table, numbers
-from kloepy.io._read import concatenate
 from kloepy.simulation import cross_section, simulate, simulate_chunks
 from kloepy.validation._figure import Figure, mean, share
-from kloepy.validation._statistics import peak
+from kloepy.validation._statistics import Peak, peak
 from kloepy.validation._study import Study
 
 _DIGITS = "CellDigit", "WireDigit"
@@ -40,9 +39,9 @@ def clock(study: Study) -> Iterator[Figure]:
     other = _digits(study, "gammagamma", 4000, true, "CellDigit", first=size * 10)
     ours, exact = (_first_lag(other, each) for each in (result.conditions, true))
     error = 1e3 * result.constants["timing.delay"].error
-    yield Figure(
-        "δc: error of the times of flight", 1e3 * peak(ours - exact).centre, error, "ps", -4, 4
-    )
+    shift = peak(1e3 * (ours - exact))
+    name = "δc: error of the times of flight"
+    yield Figure(name, shift.centre, error, "ps", -4, 4, tails=shift.tails("ps"))
     if study.samples:
         value, error = bunch_period(study.samples.with_cells)
         ends = 2.715 - 3 * error, 2.715 + 3 * error
@@ -92,15 +91,13 @@ def cells(study: Study) -> Iterator[Figure]:
         errors = 100 * (ours.per_cell(name) / wrong.per_cell(name) - 1)
         yield _spread(f"error of the {name.replace('_', ' ')}s, from {start}%", errors, "%")
     nominal = _resolutions(study, Conditions(), Conditions())
-    before, after = (
-        _resolutions(study, true, c) / nominal for c in (Conditions(), result.conditions)
-    )
-    for name, old, new in zip(("energy", "time", "z"), before, after, strict=True):
-        error = new * np.sqrt(2 / study.size(8000))
-        reference = f"{old:.2f} before"
-        yield Figure(
-            f"photons' {name} resolution over nominal", new, error, "", 0.9, 1.1, reference
-        )
+    before, after = (_resolutions(study, true, c) for c in (Conditions(), result.conditions))
+    for name, best, old, new in zip(("energy", "time", "z"), nominal, before, after, strict=True):
+        ratio = new.width / best.width
+        error = ratio * np.sqrt(2 / study.size(8000))
+        reference = f"{old.width / best.width:.2f} before"
+        label = f"photons' {name} resolution over nominal"
+        yield Figure(label, ratio, error, "", 0.9, 1.1, reference, new.tails())
 
 
 def _gains(constants: CalorimeterConstants) -> np.ndarray:
@@ -113,7 +110,7 @@ def _delays(constants: CalorimeterConstants) -> np.ndarray:
     return np.array([constants.per_cell(f"time_offset_{side}") + transit for side in "ab"])
 
 
-def _resolutions(study: Study, true: Conditions, assumed: Conditions) -> np.ndarray:
+def _resolutions(study: Study, true: Conditions, assumed: Conditions) -> list[Peak]:
     """Measure the widths of 500 MeV photons, without the jitter that would hide the cells'."""
     true = replace(true, timing=Timing(jitter=0))
     raw = simulate("gun", study.size(8000), seed=study.seed, conditions=true)
@@ -125,7 +122,7 @@ def _resolutions(study: Study, true: Conditions, assumed: Conditions) -> np.ndar
     photon = events.Particle[:, 0]
     along = z - np.hypot(x, y) * numbers(photon.pz / np.hypot(photon.px, photon.py))
     energy = clusters["energy"][row]
-    return np.array([peak(v[found]).width for v in (energy / np.median(energy), lag, along)])
+    return [peak(values[found]) for values in (energy / np.median(energy), lag, along)]
 
 
 def wires(study: Study) -> Iterator[Figure]:

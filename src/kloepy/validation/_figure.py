@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from kloepy.validation._statistics import Peak
+
 
 @dataclass(frozen=True)
 class Figure:
@@ -19,6 +21,8 @@ class Figure:
     high: float = math.inf
     reference: str = ""
     """The published or stored figure, in words."""
+    tails: str = ""
+    """If the value is that of a Gaussian core: how much lies outside it, in words."""
 
     @property
     def passed(self) -> bool:
@@ -37,6 +41,14 @@ def mean(name: str, values: Any, unit: str, **target: Any) -> Figure:
     return Figure(
         name, float(values.mean()), float(values.std() / math.sqrt(values.size)), unit, **target
     )
+
+
+def width(name: str, core: Peak, unit: str = "", **target: Any) -> Figure:
+    return Figure(name, core.width, core.width_error, unit, tails=core.tails(unit), **target)
+
+
+def centre(name: str, core: Peak, unit: str = "", **target: Any) -> Figure:
+    return Figure(name, core.centre, core.centre_error, unit, tails=core.tails(unit), **target)
 
 
 def share(name: str, flags: Any, **target: Any) -> Figure:

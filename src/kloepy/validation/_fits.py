@@ -10,7 +10,7 @@ from kloepy.analysis import constrained_fit, flight_delays, kinematic_fit
 from kloepy.analysis._kinematic_fit import _Model
 from kloepy.analysis._measurements import measure
 from kloepy.constants import mass
-from kloepy.validation._figure import Figure, share
+from kloepy.validation._figure import Figure, centre, share, width
 from kloepy.validation._statistics import peak
 from kloepy.validation._study import Study
 
@@ -34,8 +34,8 @@ def fits(study: Study) -> Iterator[Figure]:
         for p4 in (photons.photon(events.Beam), fit.p4[fit.probability > 1e-3])
     )
     yield share("φ → ηγ fits with a probability above 0.1%", fit.probability > 1e-3)
-    yield Figure("η mass resolution before the fit", before.width, before.width_error, "MeV")
-    yield Figure("... after", after.width, after.width_error, "MeV", high=before.width / 2)
+    yield width("η mass resolution before the fit", before, "MeV")
+    yield width("... after", after, "MeV", high=before.width / 2)
     yield from _gaussian(study, photons[fit.probability > 0.1], events.Beam[fit.probability > 0.1])
     yield from _identification(study.simulated("ksl", 4000, ("K_S -> pi+ pi-",)))
 
@@ -76,15 +76,14 @@ def _identification(events: ak.Array) -> Iterator[Figure]:
     delays = ak.flatten(flight_delays(events)[own])
     born = events.ParticleVertex.t[particles.vertex[source[own]]]
     found = peak(delays.pion - ak.flatten(born))
-    yield Figure(
+    yield centre(
         "pions from K_S: delay as pions, less the K_S's flight",
-        found.centre,
-        found.centre_error,
+        found,
         "ns",
-        -0.1,
-        0.1,
+        low=-0.1,
+        high=0.1,
     )
-    yield Figure("... its width", found.width, found.width_error, "ns")
+    yield width("... its width", found, "ns")
     yield share(
         "... nearer to a pion's time than to an electron's", abs(delays.pion) < abs(delays.electron)
     )

@@ -8,7 +8,7 @@ import numpy as np
 from kloepy.constants import K_LONG, K_SHORT
 from kloepy.events._flat import Table, make_collection, numbers
 from kloepy.matching import decay_lengths
-from kloepy.validation._figure import Figure, median, share
+from kloepy.validation._figure import Figure, centre, median, share, width
 from kloepy.validation._statistics import peak
 from kloepy.validation._study import Study
 from kloepy.validation._tracks import profile
@@ -40,10 +40,9 @@ def _prediction(name: str, events: ak.Array, tag: str, prefix: str, pdg: int) ->
     true = Table(events.Particle[events.Particle.pdg == pdg][:, :1], "Particle").stack("px py pz")
     error = Table(events[tag], tag).stack(" ".join(f"{prefix}_p{axis}" for axis in "xyz")) - true
     worst = max(map(peak, error.T), key=lambda found: found.width)
-    return Figure(
+    return width(
         f"{name}, worst component",
-        worst.width,
-        worst.width_error,
+        worst,
         "MeV",
         high=2,
         reference="< 2 (paper)",
@@ -62,13 +61,9 @@ def _photon_vertex(study: Study, events: ak.Array) -> Iterator[Figure]:
     found = Table(events.PhotonVertex[chosen], "PhotonVertex")
     error = found["length"] - true
     core = peak(error)
-    yield Figure(
-        "L_K resolution", core.width, core.width_error, "cm", high=2.5, reference="about 2 (RNC)"
-    )
-    yield Figure("... bias", core.centre, core.centre_error, "cm", -0.5, 0.5)
-    yield Figure(
-        "... width of its pull", (pull := peak(error / found["error"])).width, pull.width_error
-    )
+    yield width("L_K resolution", core, "cm", high=2.5, reference="about 2 (RNC)")
+    yield centre("... bias", core, "cm", low=-0.5, high=0.5)
+    yield width("... width of its pull", peak(error / found["error"]))
     yield share("... within 10 cm", np.abs(error) < 10)
     yield share("... the same for the plain mean", np.abs(found["length_all"] - true) < 10)
     if study.plots:
@@ -78,7 +73,7 @@ def _photon_vertex(study: Study, events: ak.Array) -> Iterator[Figure]:
                 true,
                 error,
                 np.arange(0, 181, 20),
-                lambda v: Figure("", peak(v).width, peak(v).width_error),
+                lambda values: width("", peak(values)),
             )
             axes.set(xlabel="L_K [cm]", ylabel="σ(L_K) [cm]", ylim=(0, None))
     if study.samples:

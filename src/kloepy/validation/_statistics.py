@@ -1,18 +1,27 @@
-"""Estimates of peaks that ignore their tails."""
+"""The Gaussian core of a distribution, and the share of it that lies in the tails."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.stats import truncnorm
 
-_WINDOW = 2.5
+_WINDOW = 2.5  # widths, within which the core is matched
+_TAIL = 3.0  # widths; a Gaussian has 0.27% beyond it
 
 
 class Peak(NamedTuple):
     centre: float
     width: float
     entries: int
+    tail: float = math.nan
+    """The share of all finite values that lie more than three widths from the centre."""
+
+    def tails(self, unit: str | None = None) -> str:
+        """Say how much lies outside the core; with a unit, also from where on."""
+        limit = "3 widths" if unit is None else f"±{_TAIL * self.width:.3g} {unit}".strip()
+        return f"{self.tail:.1%} beyond {limit}"
 
     @property
     def centre_error(self) -> float:
@@ -34,4 +43,9 @@ def peak(values: Any) -> Peak:
     for _ in range(20):
         inside = values[np.abs(values - centre) <= _WINDOW * width]
         centre, width = inside.mean(), inside.std() / shrunk
-    return Peak(float(centre), float(width), len(inside))
+    tail = np.mean(np.abs(values - centre) > _TAIL * width)
+    return Peak(float(centre), float(width), len(inside), float(tail))
+
+
+def worst_tails(peaks: Iterable[Peak]) -> str:
+    return f"up to {max(peaks, key=lambda each: each.tail).tails()}"

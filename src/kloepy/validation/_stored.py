@@ -8,7 +8,7 @@ import numpy as np
 from kloepy import emc
 from kloepy.chain import reconstruct
 from kloepy.detector import calorimeter
-from kloepy.events import STREAMS
+from kloepy.events import STREAMS, update
 from kloepy.events._flat import Table, make_collection
 from kloepy.validation._figure import Figure, median, share
 from kloepy.validation._study import Study
@@ -19,13 +19,21 @@ def against_stored(study: Study) -> Iterator[Figure]:
     if not (samples := study.samples):
         return
     events = samples.with_cells
-    same = np.abs(reconstruct(events, ["t0"]).t0 - events.t0) < 0.01
-    yield share("event-start time equals the stored one", same, low=99.5)
+    yield start_time(events)
     yield from _clusters(events)
     yield _cell_positions(samples.with_preclusters)
-    yield _association(events)
+    yield from _association(events)
     yield from _streams(reconstruct(events))
     yield from _ks_tag(reconstruct(samples.geanfi))
+
+
+def start_time(events: ak.Array) -> Figure:
+    """Move each event's t0 by some bunch crossings, and see whether the stored one is found."""
+    crossings = np.random.default_rng(0).choice([-5, -4, -3, -2, -1, 1, 2, 3, 4, 5], len(events))
+    shift = crossings * events.Timing.period
+    moved = update(events, {"t0": events.t0 + shift, "Cluster.t": events.Cluster.t - shift})
+    same = np.abs(reconstruct(moved, ["t0"]).t0 - events.t0) < 0.01
+    return share("event-start time equals the stored one, after a shift", same, low=99.5)
 
 
 def _clusters(events: ak.Array) -> Iterator[Figure]:
@@ -38,8 +46,10 @@ def _clusters(events: ak.Array) -> Iterator[Figure]:
     size = np.bincount(stored)
     exact = np.zeros(len(size), np.bool_)
     exact[a[(shared == size[a]) & (shared == np.bincount(ours)[b])]] = True
-    yield share("clusters with exactly the stored cells", exact[size > 0], low=97)
+    counts = f"{np.sum(size == 1)} of the {np.sum(size > 0)} have one cell"
+    yield share("clusters with exactly the stored cells", exact[size > 0], low=97, reference=counts)
     yield share("... of those with several cells", exact[size > 1], low=90)
+    yield share("... of those with four or more", exact[size >= 4])
 
 
 def _cell_positions(events: ak.Array) -> Figure:
@@ -58,14 +68,18 @@ def _cell_positions(events: ak.Array) -> Figure:
     return median("barrel cell from t_A, t_B: distance to the stored one", apart, "cm", high=1.5)
 
 
-def _association(events: ak.Array) -> Figure:
+def _association(events: ak.Array) -> Iterator[Figure]:
     def keys(pairs: ak.Array) -> np.ndarray:
         table = Table(pairs, "TrackCluster")
         return np.asarray((table.event * 1000 + table["track"]) * 1000 + table["cluster"])
 
-    stored = events.TrackCluster[(events.verver != -1) & (events.TrackCluster.distance < 25)]
-    found = np.isin(keys(stored), keys(reconstruct(events, ["association"]).TrackCluster))
-    return share("stored track-cluster pairs found", found, low=95)
+    stored, ours = events.TrackCluster, keys(reconstruct(events, ["association"]).TrackCluster)
+    near = stored[(events.verver != -1) & (stored.distance < 25)]
+    name = "stored track-cluster pairs found, if forward and within 25 cm"
+    yield share(name, np.isin(keys(near), ours), low=95)
+    yield share("... of those within 30 cm", np.isin(keys(stored[stored.distance < 30]), ours))
+    yield share("... of all stored pairs", np.isin(keys(stored), ours))
+    yield share("our pairs that are not stored", ~np.isin(ours, keys(stored)))
 
 
 def _streams(events: ak.Array) -> Iterator[Figure]:

@@ -9,7 +9,7 @@ import numpy as np
 from kloepy.detector import helix
 from kloepy.events._flat import Table
 from kloepy.events._model import TRACK_PARAMETERS
-from kloepy.validation._figure import Figure, share
+from kloepy.validation._figure import Figure, centre, share, width
 from kloepy.validation._matching import Matched
 from kloepy.validation._slow_fit import slow_fit
 from kloepy.validation._statistics import peak
@@ -22,7 +22,7 @@ def tracks(study: Study) -> Iterator[Figure]:
     yield from _efficiency(study, matched)
     yield from _pulls(matched)
     residual = peak(1e4 * Table(matched.events.Hit, "Hit")["residual"])
-    yield Figure("hit residual, unbiased", residual.width, residual.width_error, "µm", high=200)
+    yield width("hit residual, unbiased", residual, "µm", high=200)
     yield from _bhabha(study, Matched(study.simulated("bhabha", 8000)))
     yield _against_scipy(study.simulated("bhabha", 8000))
 
@@ -47,9 +47,10 @@ def _efficiency(study: Study, matched: Matched) -> Iterator[Figure]:
     findable, found = (pt > 50) & (matched.n_hits >= 20), matched.n_tracks > 0
     yield share("efficiency, p_T > 50 MeV and 20 hits", found[findable], low=97)
     yield share("... born beyond 30 cm", found[findable & (radius > 30)], low=93)
+    yield share("efficiency, any p_T and 9 hits", found[matched.n_hits >= 9])
     first = np.zeros(len(matched.tracks), np.bool_)
     first[np.unique(matched.source, return_index=True)[1]] = True
-    yield share("fakes and duplicates", (matched.source < 0) | ~first, high=3)
+    yield share("fakes and duplicates, of all tracks", (matched.source < 0) | ~first, high=3)
     if study.plots:
         with study.panels("efficiency", 3) as axes:
             views = [
@@ -103,8 +104,8 @@ def _pulls(matched: Matched) -> Iterator[Figure]:
     ]
     for name, error in zip(TRACK_PARAMETERS, errors, strict=True):
         pull = peak(error / np.sqrt(matched.tracks[f"cov_{name}_{name}"][rows]))
-        yield Figure(f"pull of {name}: mean", pull.centre, pull.centre_error, "", -0.1, 0.1)
-        yield Figure(f"pull of {name}: width", pull.width, pull.width_error, "", 0.85, 1.2)
+        yield centre(f"pull of {name}: mean", pull, "", low=-0.1, high=0.1)
+        yield width(f"pull of {name}: width", pull, "", low=0.85, high=1.2)
 
 
 def _bhabha(study: Study, matched: Matched) -> Iterator[Figure]:
@@ -116,8 +117,8 @@ def _bhabha(study: Study, matched: Matched) -> Iterator[Figure]:
     )
     found = peak(error[np.abs(theta - 90) < 45])
     name = "Bhabha σ_p/p, 45° to 135°"
-    yield Figure(name, found.width, found.width_error, "%", high=0.4, reference="about 0.3 (paper)")
-    yield Figure("... momentum bias", found.centre, found.centre_error, "%", -0.1, 0.1)
+    yield width(name, found, "%", high=0.4, reference="about 0.3 (paper)")
+    yield centre("... momentum bias", found, "%", low=-0.1, high=0.1)
     if study.plots:
         with study.panels("momentum", 1) as axes:
             profile(
@@ -125,6 +126,6 @@ def _bhabha(study: Study, matched: Matched) -> Iterator[Figure]:
                 theta,
                 error,
                 np.arange(20, 161, 10),
-                lambda v: Figure("", peak(v).width, peak(v).width_error),
+                lambda values: width("", peak(values)),
             )
             axes.set(xlabel="polar angle [degrees]", ylabel="Bhabha σ_p / p [%]", ylim=(0, None))

@@ -10,7 +10,7 @@ from kloepy.classify import find_ks
 from kloepy.constants import K_SHORT, KAON, mass
 from kloepy.events._flat import Table
 from kloepy.plot._histograms import compare_shapes
-from kloepy.validation._figure import Figure, median, share
+from kloepy.validation._figure import Figure, centre, median, share, width
 from kloepy.validation._matching import Matched
 from kloepy.validation._statistics import peak
 from kloepy.validation._study import Study
@@ -43,24 +43,21 @@ def _short_kaons(study: Study, events: ak.Array) -> Iterator[Figure]:
     )
     masses, place, momentum = ks_residuals(events)
     found = peak(masses - mass(K_SHORT))
-    yield Figure(
+    yield width(
         "... mass resolution",
-        found.width,
-        found.width_error,
+        found,
         "MeV",
         high=1.0,
         reference="0.8 (paper)",
     )
-    yield Figure(
-        "... mass peak less the K0 mass", found.centre, found.centre_error, "MeV", -0.2, 0.2
-    )
+    yield centre("... mass peak less the K0 mass", found, "MeV", low=-0.2, high=0.2)
+    yield share("... more than 3 MeV from it", np.abs(masses - mass(K_SHORT)) > 3)
     theirs = ks_residuals(study.samples.geanfi) if study.samples else None
     found, reference = peak(10 * place.ravel()), "about 2 (paper)"
     reference += f", {peak(10 * theirs[1].ravel()).width:.1f} (GEANFI)" if theirs else ""
-    yield Figure(
+    yield width(
         "... vertex resolution per coordinate",
-        found.width,
-        found.width_error,
+        found,
         "mm",
         reference=reference,
     )
@@ -70,8 +67,8 @@ def _short_kaons(study: Study, events: ak.Array) -> Iterator[Figure]:
         ends[tagged], "ParticleVertex"
     ).stack("x y z")
     for axis, found in zip("xyz", map(peak, 10 * error.T), strict=True):
-        yield Figure(
-            f"... in KsTag, {axis}", found.width, found.width_error, "mm", 1, 3, "about 2 (paper)"
+        yield width(
+            f"... in KsTag, {axis}", found, "mm", low=1, high=3, reference="about 2 (paper)"
         )
     if study.plots and theirs:
         their_masses, their_place, their_momentum = theirs
