@@ -3,7 +3,7 @@
 import pytest
 
 import kloepy
-from kloepy._stopwatch import recording
+from kloepy._support.stopwatch import recording
 
 AS_DATA = {"filter": {"apply_to_simulation": True}}
 

@@ -9,10 +9,10 @@ import typing
 from pathlib import Path
 
 import kloepy
-from kloepy._settings import Settings
-from kloepy.events import COLLECTIONS, SCALARS
+from kloepy._support.settings import Settings
+from kloepy.events import COLLECTIONS, SCALARS, Column
 from kloepy.events._model import ALL_COLUMNS
-from kloepy.io._prod2ntu import ALIASES, RECIPES
+from kloepy.io.ntuple._prod2ntu import ALIASES, RECIPES
 
 HERE = Path(__file__).parent
 NAMES = "## From PROD2NTU's names to kloepy's\n"
@@ -37,6 +37,14 @@ def _column_rows(columns):
         yield f"`{' '.join(c.name for c in group)}`", first.dtype, first.unit, meaning
 
 
+def _with_new_classifiers(declared):
+    return {
+        name: declared.get(name)
+        or Column(name, "bool", "", (each.__doc__ or "").partition("\n")[0])
+        for name, each in kloepy.classify.CLASSIFIERS.items()
+    }
+
+
 def columns_page():
     """Return the column reference."""
     headings = ["column", "type", "unit", "meaning"]
@@ -51,7 +59,8 @@ def columns_page():
         traits = ["A list per event." if each.many else "One per event."]
         traits += ["Truth."] * each.truth + ["Not in DSTs."] * (not each.dst)
         parts += [f"## {each.name}\n", f"{each.meaning} {' '.join(traits)}\n"]
-        parts.append(_table(headings, _column_rows(each.columns)))
+        columns = _with_new_classifiers(each.columns) if each.name == "Tag" else each.columns
+        parts.append(_table(headings, _column_rows(columns)))
     return parts
 
 
@@ -70,6 +79,8 @@ def api_page():
     found = pkgutil.walk_packages(kloepy.__path__, "kloepy.")
     for name in ["kloepy", *(each.name for each in found if "._" not in each.name)]:
         module, entries = importlib.import_module(name), []
+        if module.__doc__.startswith("Internal"):
+            continue
         for member in module.__all__:
             value = getattr(module, member)
             if not (inspect.ismodule(value) or member.startswith("_") or id(value) in seen):

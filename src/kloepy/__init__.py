@@ -5,7 +5,7 @@ Units are cm, ns, MeV, tesla and radians. Names load on first use, so importing 
 
 from typing import TYPE_CHECKING
 
-from kloepy._lazy import lazy_names
+from kloepy._support.lazy import lazy_names
 from kloepy._version import __version__
 
 if TYPE_CHECKING:

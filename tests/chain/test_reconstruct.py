@@ -1,11 +1,14 @@
+import pickle
+from pathlib import Path
+
 import awkward as ak
 import numpy as np
 import pytest
 
 import kloepy
 from kloepy import reconstruct
-from kloepy.chain._reconstruct import plan
-from kloepy.events import has, make_events, update
+from kloepy.chain._schedule import plan
+from kloepy.events import AnyOf, has, make_events, update
 from kloepy.events._build import columns_of
 from support import DELAY, PERIOD, assert_same, rows
 
@@ -88,3 +91,29 @@ def test_errors_name_what_is_wrong(events):
         reconstruct(events, ["cluster"])
     with pytest.raises(kloepy.KloepyError, match="array of events"):
         reconstruct(events[0])
+
+
+@pytest.mark.parametrize("need", ["Hit.t|Cluster.t", AnyOf("Hit.t", "Cluster.t")])
+def test_a_need_may_be_a_choice(events, need):
+    stage = kloepy.Stage("mine", lambda events, *_: {"mine": events.run}, [need], ["mine"])
+    assert stage.needs[0].options == ("Hit.t", "Cluster.t")
+    assert pickle.loads(pickle.dumps(stage.needs)) == ("Hit.t|Cluster.t",)
+    assert "mine" in kloepy.reconstruct(events, [stage]).fields
+    with pytest.raises(kloepy.KloepyError, match=r"needs Hit or Cluster\.t"):
+        kloepy.reconstruct(update(events, drop=["Cluster.t"]), [stage])
+
+
+@pytest.mark.parametrize("stages", [None, ["clusters"], ["vertices"], ["t0", "classify"]])
+def test_the_plan_is_what_happens(events, stages):
+    done = kloepy.reconstruct(events, stages)
+    planned = plan(columns_of(events), stages)
+    assert [stage.name for stage in planned.run] == kloepy.provenance(done)["stages"]
+    assert set(columns_of(done)) <= set(planned.columns)
+
+
+def test_settings_that_a_release_lacked_count_as_their_defaults():
+    old = kloepy.read(Path(__file__).parents[1] / "release" / "3804f1c" / "simulated.root")
+    assert "max_gap" not in kloepy.provenance(old)["config"]["tracks"]
+    assert kloepy.reconstruct(old, config={}) is old
+    changed = kloepy.reconstruct(old, config={"tracks": {"max_gap": 20}})
+    assert kloepy.provenance(changed)["stages"].count("tracks") == 2

@@ -17,7 +17,7 @@ def test_fibre_coordinate_inverts_position():
     geometry, random = calorimeter.nominal(), np.random.default_rng(1)
     s = random.uniform(*geometry.ends.T)
     points = geometry.position(geometry.address, s)
-    back = [calorimeter._along_fibre(geometry, i, y, z) for i, (_, y, z) in enumerate(points)]
+    back = [calorimeter.along_fibre(geometry, i, y, z) for i, (_, y, z) in enumerate(points)]
     np.testing.assert_allclose(back, s, atol=1e-9)
 
 
@@ -25,7 +25,7 @@ def test_real_cells_lie_on_the_model(samples):
     cells = Table(kloepy.read(samples / "run88220_h2root.root")[1::2].Cell, "Cell")
     geometry, stored = calorimeter.nominal(), cells.stack("x y z")
     index = geometry.cell_index(cells["address"])
-    s = [calorimeter._along_fibre(geometry, i, y, z) for i, (_, y, z) in zip(index, stored)]
+    s = [calorimeter.along_fibre(geometry, i, y, z) for i, (_, y, z) in zip(index, stored)]
     apart = np.linalg.norm(geometry.position(cells["address"], s) - stored, axis=1)
     assert np.median(apart) < 0.4
     assert apart.max() < 2.2  # half a cell

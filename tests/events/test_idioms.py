@@ -8,7 +8,7 @@ from pathlib import Path
 import awkward as ak
 import numpy as np
 import pytest
-from hypothesis import settings
+from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, rule, run_state_machine_as_test
 
@@ -34,6 +34,8 @@ def assigned(events):
 
 def fitted(events):
     events = events[ak.num(events.Cluster) >= 3]
+    if not len(ak.drop_none(events.event)):
+        return []
     chi2 = np.asarray(analysis.kinematic_fit(events.Cluster[:, :3], beam=events.Beam).chi2)
     return chi2[np.isfinite(chi2)]
 
@@ -184,7 +186,7 @@ def whole():
 
 def test_public_functions_after_random_operations(whole):
     answers = {name: function(whole) for name, function in FUNCTIONS.items()}
-    options = settings(max_examples=25, stateful_step_count=5)
+    options = settings(max_examples=25, stateful_step_count=5, phases=[Phase.generate])
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*holds the same events")
         run_state_machine_as_test(lambda: Analyst(whole, answers), settings=options)

@@ -93,7 +93,7 @@ def test_a_newer_format_is_refused(tmp_path, events):
 
 
 def test_a_reused_header_is_the_one_that_uproot_builds(tmp_path, events):
-    from kloepy.io import _append
+    from kloepy.io.root import _append
 
     _append._headers.clear()
     headers = []

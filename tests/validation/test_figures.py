@@ -4,7 +4,7 @@ import pytest
 from kloepy import validation
 from kloepy.validation._samples import Samples
 from kloepy.validation._statistics import peak
-from kloepy.validation._stored import start_time
+from kloepy.validation.groups._stored import start_time
 
 NEED_SAMPLES = {"stored", "showers"}
 SLOW = {"cells", "wires", "field", "beam"}  # tests/calibration has small versions

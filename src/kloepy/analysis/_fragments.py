@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import awkward as ak
 import numpy as np
 
-from kloepy._settings import Settings, setting
+from kloepy._support.settings import Loadable, Settings, setting
 from kloepy.constants import C
-from kloepy.events._flat import Table, make_collection, pair_rows
+from kloepy.events.internal import Table, make_collection, pair_rows
 
 
 @dataclass(frozen=True)
@@ -19,10 +19,12 @@ class FragmentCuts(Settings):
     time_window: float = setting(2.5, "ns", "around the times at which it could arrive")
 
 
-def fragment_parents(clusters: ak.Array, cuts: FragmentCuts | None = None) -> ak.Array:
+def fragment_parents(clusters: ak.Array, cuts: Loadable[FragmentCuts] = None) -> ak.Array:
     """Return, for each cluster, the index of the nearest one that it is a fragment of, or -1."""
-    cuts, table = FragmentCuts.load(cuts), Table(clusters, "Cluster")
-    energy, position = table["energy"], table.stack("x y z")
+    cuts = FragmentCuts.load(cuts)
+    table = Table(clusters, "Cluster")
+    energy = table["energy"]
+    position = table.stack("x y z")
     piece, shower = pair_rows(table, table, energy < cuts.max_energy)
     with np.errstate(invalid="ignore"):
         distance = np.linalg.norm(position[piece] - position[shower], axis=1)
@@ -35,7 +37,7 @@ def fragment_parents(clusters: ak.Array, cuts: FragmentCuts | None = None) -> ak
     return table.jagged(parents)
 
 
-def merge_fragments(clusters: ak.Array, cuts: FragmentCuts | None = None) -> ak.Array:
+def merge_fragments(clusters: ak.Array, cuts: Loadable[FragmentCuts] = None) -> ak.Array:
     """Return the clusters that are no fragments, with their fragments' energy in MeV added.
 
     Time and position stay those of the main cluster, which measures them better.

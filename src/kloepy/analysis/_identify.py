@@ -6,12 +6,12 @@ from typing import Any
 import awkward as ak
 import numpy as np
 
-from kloepy._settings import Settings, setting
+from kloepy._support.settings import Loadable, Settings, setting
 from kloepy.constants import ELECTRON, MUON, PION, mass
 from kloepy.detector.conditions import Conditions
 from kloepy.errors import UsageError
-from kloepy.events._build import require
-from kloepy.matching._flight import FLIGHT, Flights, slowness
+from kloepy.events.internal import require
+from kloepy.matching.internal import FLIGHT, Flights, slowness
 
 _SPECIES = {"electron": ELECTRON, "muon": MUON, "pion": PION}
 
@@ -43,9 +43,9 @@ class DepthCorrection(Settings):
 @np.errstate(all="ignore")
 def flight_delays(
     events: ak.Array,
-    correction: DepthCorrection | None = None,
+    correction: Loadable[DepthCorrection] = None,
     *,
-    conditions: Conditions | None = None,
+    conditions: Loadable[Conditions] = None,
 ) -> ak.Array:
     """Return by how many ns each ``TrackCluster``'s cluster is late for each kind of particle.
 
@@ -54,9 +54,12 @@ def flight_delays(
     vertex needs neither that nor the right bunch crossing.
     """
     require(events, FLIGHT, "Time-of-flight identification")
-    correction, flights = DepthCorrection.load(correction), Flights.of(events)
-    before, depth = flights.from_beam(Conditions.load(conditions).field), flights.depth()
-    positive, delays = flights.of_pairs(flights.tracks["charge"]) > 0, {}
+    correction = DepthCorrection.load(correction)
+    flights = Flights.of(events)
+    before = flights.from_beam(Conditions.load(conditions).field)
+    depth = flights.depth()
+    positive = flights.of_pairs(flights.tracks["charge"]) > 0
+    delays = {}
     for name, code in _SPECIES.items():
         impact = flights.of_pairs(
             before * slowness(flights.momentum(), mass(code))

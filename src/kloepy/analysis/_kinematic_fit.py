@@ -2,17 +2,25 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import awkward as ak
 import numpy as np
 import scipy
 
 from kloepy.analysis._least_squares import Solution, constrained_fit
-from kloepy.analysis._measurements import COMMON, PHOTON, TRACK, Measurements, measure
+from kloepy.analysis._measurements import (
+    COMMON,
+    PHOTON,
+    TRACK,
+    BeamLike,
+    Measurements,
+    Origin,
+    measure,
+)
 from kloepy.constants import PI0, PION, C, mass
 from kloepy.errors import UsageError
-from kloepy.events._vectors import vectors
+from kloepy.events.internal import vectors
 
 _Masses = Sequence[tuple[Sequence[int], float]]
 
@@ -24,7 +32,7 @@ class KinematicFit(NamedTuple):
     ndf: int
     probability: np.ndarray
     converged: np.ndarray
-    p4: Any
+    p4: ak.Array
     """The fitted four-momenta in MeV: photons, then tracks."""
     pulls: ak.Array
     """``common``, ``photons`` and ``tracks``, each with a field per parameter."""
@@ -36,8 +44,8 @@ def kinematic_fit(
     photons: ak.Array | None = None,
     tracks: ak.Array | None = None,
     *,
-    beam: Any = None,
-    origin: Any = None,
+    beam: BeamLike = None,
+    origin: Origin = None,
     track_mass: float | Sequence[float] | None = None,
     masses: _Masses = (),
     four_momentum: bool = True,
@@ -57,7 +65,7 @@ def kinematic_fit(
         time_of_flight: Whether each photon must arrive at the speed of light.
     """
     measured = measure(photons, tracks, beam, origin)
-    model = _Model.of(measured, track_mass, masses, four_momentum, time_of_flight)
+    model = FitModel.of(measured, track_mass, masses, four_momentum, time_of_flight)
     return model.result(constrained_fit(measured.values, measured.covariance, model.constraints))
 
 
@@ -66,8 +74,8 @@ def best_pairing(
     tracks: ak.Array | None = None,
     *,
     pair_masses: Sequence[float] | None = None,
-    beam: Any = None,
-    origin: Any = None,
+    beam: BeamLike = None,
+    origin: Origin = None,
     track_mass: float | Sequence[float] | None = None,
     four_momentum: bool = True,
     time_of_flight: bool = True,
@@ -81,9 +89,10 @@ def best_pairing(
     ways = list(_pairings(list(range(measured.photons)), list(pair_masses)))
     if not pair_masses or not ways:
         raise UsageError(f"{measured.photons} photons cannot make {len(pair_masses) or 1} pairs.")
-    best, choice = None, np.zeros(len(measured.values), np.int64)
+    best = None
+    choice = np.zeros(len(measured.values), np.int64)
     for i, way in enumerate(ways):
-        model = _Model.of(measured, track_mass, way, four_momentum, time_of_flight)
+        model = FitModel.of(measured, track_mass, way, four_momentum, time_of_flight)
         found = constrained_fit(measured.values, measured.covariance, model.constraints)
         best = best or found
         better = found.converged & ~(found.chi2 >= best.chi2)
@@ -106,7 +115,7 @@ def _pairings(free: list[int], masses: list[float]) -> Iterator[_Masses]:
                 yield [(pair, masses[0]), *rest]
 
 
-class _Model(NamedTuple):
+class FitModel(NamedTuple):
     measured: Measurements
     track_mass: np.ndarray
     masses: _Masses
@@ -115,8 +124,12 @@ class _Model(NamedTuple):
 
     @classmethod
     def of(
-        cls, measured: Measurements, track_mass: Any, masses: _Masses, *switches: bool
-    ) -> "_Model":
+        cls,
+        measured: Measurements,
+        track_mass: float | Sequence[float] | None,
+        masses: _Masses,
+        *switches: bool,
+    ) -> "FitModel":
         count = measured.photons + measured.tracks
         if any(
             len(set(members)) < 2 or not set(members) <= set(range(count)) for members, _ in masses
@@ -124,11 +137,12 @@ class _Model(NamedTuple):
             raise UsageError(
                 f"A mass constraint needs two or more positions from 0 to {count - 1}."
             )
-        if np.ndim(track_mass) and len(track_mass) != measured.tracks:
+        track_masses = np.asarray(mass(PION) if track_mass is None else track_mass)
+        if track_masses.ndim and len(track_masses) != measured.tracks:
             raise UsageError(f"track_mass needs one value or {measured.tracks}.")
         model = cls(
             measured,
-            np.asarray(mass(PION) if track_mass is None else track_mass),
+            track_masses,
             masses,
             *switches,
         )
@@ -172,7 +186,8 @@ class _Model(NamedTuple):
         return np.concatenate([neutral, charged], axis=-2), late
 
     def constraints(self, values: np.ndarray) -> np.ndarray:
-        (p4, late), beam = self.kinematics(values), values[..., 4 : len(COMMON)]
+        p4, late = self.kinematics(values)
+        beam = values[..., 4 : len(COMMON)]
         parts = [late] if self.time_of_flight else []
         if self.four_momentum:
             total = np.concatenate(

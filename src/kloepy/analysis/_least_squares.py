@@ -40,9 +40,11 @@ def constrained_fit(
 def _fit(
     measured: np.ndarray, covariance: np.ndarray, constraints: Callable[[np.ndarray], np.ndarray]
 ) -> Solution:
-    (events, size), fitted = measured.shape, measured.copy()
+    events, size = measured.shape
+    fitted = measured.copy()
     chi2, pulls = np.full(events, np.nan), np.full((events, size), np.nan)
-    converged, active = np.zeros(events, np.bool_), np.arange(events)
+    converged = np.zeros(events, np.bool_)
+    active = np.arange(events)
     for _ in range(_ITERATIONS):
         if not len(active):
             break
@@ -53,17 +55,17 @@ def _fit(
         matrix = spread @ slopes.transpose(0, 2, 1)
         good = np.isfinite(matrix).all(axis=(1, 2)) & np.isfinite(residual).all(axis=1)
         good[good] = np.linalg.slogdet(matrix[good])[0] > 0
-        active, residual, spread = active[good], residual[good], spread[good]
+        active = active[good]
+        residual = residual[good]
+        spread = spread[good]
         weight = np.linalg.inv(matrix[good])
         multipliers = np.einsum("ncd,nd->nc", weight, residual)
         shift = -np.einsum("ncp,nc->np", spread, multipliers)
         moved = np.abs(measured[active] + shift - fitted[active]) / np.sqrt(
             np.einsum("npp->np", covariance[active])
         )
-        fitted[active], chi2[active] = (
-            measured[active] + shift,
-            (multipliers * residual).sum(axis=1),
-        )
+        fitted[active] = measured[active] + shift
+        chi2[active] = (multipliers * residual).sum(axis=1)
         pulls[active] = shift / np.sqrt((spread * (weight @ spread)).sum(axis=1))
         converged[active] = ~(moved > _SETTLED).any(axis=1)
         active = active[~converged[active]]

@@ -7,8 +7,7 @@ import awkward as ak
 import numpy as np
 
 from kloepy.detector.conditions import Beam
-from kloepy.events._build import require
-from kloepy.events._nominal import per_event
+from kloepy.events.internal import per_event, require
 
 VISIBLE_CROSS_SECTION = 441.3
 """In nb at the φ mass: what ``Tag.bhabha_tracks`` selects of the default simulation."""

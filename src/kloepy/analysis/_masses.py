@@ -5,10 +5,10 @@ import math
 import awkward as ak
 import numpy as np
 
-from kloepy._jit import kernel
+from kloepy._kernels.jit import kernel
 from kloepy.constants import PION
 from kloepy.constants import mass as mass_of
-from kloepy.events._flat import Table, lists
+from kloepy.events.internal import Table, lists
 
 
 def vertex_masses(vertex_tracks: ak.Array, mass: float | None = None) -> ak.Array:
@@ -34,19 +34,23 @@ def _vertex_masses(
     pz: np.ndarray,
     mass: float,
 ) -> tuple[np.ndarray, np.ndarray]:
-    ends, masses, filled = np.zeros(len(offsets), np.int64), np.empty(len(vertex) // 2), 0
+    ends = np.zeros(len(offsets), np.int64)
+    masses = np.empty(len(vertex) // 2)
+    filled = 0
     for event in range(len(offsets) - 1):
         for a in range(offsets[event], offsets[event + 1]):
             b, partners = a, 0
             for other in range(offsets[event], offsets[event + 1]):
                 if other != a and vertex[other] == vertex[a]:
-                    b, partners = other, partners + 1
+                    b = other
+                    partners = partners + 1
             if partners == 1 and b > a and vertex[a] >= 0 and charge[a] * charge[b] < 0:
                 aa = ab = bb = 0.0
                 for p in px, py, pz:
                     first, second = np.float64(p[a]), np.float64(p[b])
                     aa, ab, bb = aa + first * first, ab + first * second, bb + second * second
                 energies = math.sqrt((aa + mass * mass) * (bb + mass * mass))
-                masses[filled], filled = math.sqrt(2 * (mass * mass + energies - ab)), filled + 1
+                masses[filled] = math.sqrt(2 * (mass * mass + energies - ab))
+                filled = filled + 1
         ends[event + 1] = filled
     return ends, masses[:filled]

@@ -1,7 +1,8 @@
 """The parameters of a kinematic fit, and their errors."""
 
+from collections.abc import Sequence
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import awkward as ak
 import numpy as np
@@ -9,7 +10,12 @@ import numpy as np
 from kloepy.detector import calorimeter
 from kloepy.detector.conditions import Beam, Timing
 from kloepy.errors import UsageError
-from kloepy.events._flat import Table, check_aligned, numbers
+from kloepy.events.internal import Table, check_aligned, numbers
+
+BeamLike: TypeAlias = ak.Array | Beam | None
+"""The ``Beam`` of the events, or one for all."""
+Origin: TypeAlias = ak.Array | Sequence[float] | None
+"""A point for each event, with x, y and z, or three numbers for all."""
 
 COMMON = ("x", "y", "z", "t", "px", "py", "pz", "sqrt_s")
 PHOTON = ("energy", "x", "y", "z", "t")
@@ -28,14 +34,15 @@ class Measurements(NamedTuple):
 
 @np.errstate(all="ignore")
 def measure(
-    photons: ak.Array | None, tracks: ak.Array | None, beam: Any, origin: Any
+    photons: ak.Array | None, tracks: ak.Array | None, beam: BeamLike, origin: Origin
 ) -> Measurements:
     given = {"Cluster": photons, "VertexTrack": tracks}
     tables = {name: Table(rows, name) for name, rows in given.items() if rows is not None}
     if not tables:
         raise UsageError("A kinematic fit needs photons or tracks.")
     check_aligned(*tables.values())
-    size, counts = len(next(iter(tables.values())).counts), dict.fromkeys(given, 0)
+    size = len(next(iter(tables.values())).counts)
+    counts = dict.fromkeys(given, 0)
     blocks = [_common(size, beam, origin)]
     for name, table in tables.items():
         counts[name] = _multiplicity(table, given[name])
@@ -44,14 +51,15 @@ def measure(
             (values[i :: counts[name]], covariance[i :: counts[name]]) for i in range(counts[name])
         ]
     values = np.hstack([block for block, _ in blocks])
-    covariance, at = np.zeros((size, values.shape[1], values.shape[1])), 0
+    covariance = np.zeros((size, values.shape[1], values.shape[1]))
+    at = 0
     for block, errors in blocks:
         span = slice(at, at := at + block.shape[1])
         covariance[:, span, span] = errors
     return Measurements(values, covariance, *counts.values())
 
 
-def _multiplicity(table: Table, rows: Any) -> int:
+def _multiplicity(table: Table, rows: ak.Array | None) -> int:
     if len(set(table.counts)) > 1:
         raise UsageError(
             f"Every event needs the same number of {table.name} rows, but they have "
@@ -66,7 +74,7 @@ def _diagonal(errors: np.ndarray) -> np.ndarray:
     return np.asarray(errors[:, :, None] ** 2 * np.eye(errors.shape[1]))
 
 
-def _common(size: int, beam: Any, origin: Any) -> tuple[np.ndarray, np.ndarray]:
+def _common(size: int, beam: BeamLike, origin: Origin) -> tuple[np.ndarray, np.ndarray]:
     nominal = Beam()
 
     def column(source: Any, name: str, default: float) -> np.ndarray:
@@ -95,8 +103,10 @@ def _common(size: int, beam: Any, origin: Any) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _photons(table: Table) -> tuple[np.ndarray, np.ndarray]:
-    energy, barrel = table["energy"], calorimeter.nominal().in_barrel(table["x"], table["y"])
-    along, across = _ALONG * np.sqrt(1000 / energy), np.full(len(table), _ACROSS)
+    energy = table["energy"]
+    barrel = calorimeter.nominal().in_barrel(table["x"], table["y"])
+    along = _ALONG * np.sqrt(1000 / energy)
+    across = np.full(len(table), _ACROSS)
     errors = [
         calorimeter.energy_resolution(energy),
         across,
@@ -115,7 +125,8 @@ def _tracks(table: Table) -> tuple[np.ndarray, np.ndarray]:
         return values, _diagonal(
             _TRACK_ERRORS * np.column_stack([1 + 0 * pt, 1 / pt, 1 + values[:, 2] ** 2])
         )
-    covariance, upper = np.zeros((len(table), 3, 3)), np.triu_indices(3)
+    covariance = np.zeros((len(table), 3, 3))
+    upper = np.triu_indices(3)
     stored = table.stack("cov_phi_phi cov_phi_k cov_phi_cot cov_k_k cov_k_cot cov_cot_cot")
     stored[:, [1, 4]] *= table["charge"][:, None]  # k has the charge's sign, and the curvature none
     covariance[:, *upper] = covariance[:, *upper[::-1]] = stored

@@ -5,9 +5,7 @@ import numpy as np
 
 from kloepy.constants import ELECTRON, K_LONG, K_SHORT, KAON, MUON, PHI, PHOTON, PI0, PION
 from kloepy.events import has
-from kloepy.events._build import require
-from kloepy.events._flat import Table, make_collection, numbers
-from kloepy.events._model import PROCESSES
+from kloepy.events.internal import PROCESSES, Table, make_collection, numbers, require
 
 TOPOLOGY = ("Particle.pdg", "Particle.vertex", "ParticleVertex.pdg")
 
@@ -42,14 +40,10 @@ def true_particles(events: ak.Array) -> dict[str, ak.Array]:
 def true_streams(events: ak.Array) -> ak.Array:
     """Return the ``Stream`` that each event's generated topology belongs to."""
     require(events, TOPOLOGY, "The true topology")
-    particles, vertices = (
-        Table(events.Particle, "Particle"),
-        Table(events.ParticleVertex, "ParticleVertex"),
-    )
-    code, made_by = (
-        np.abs(particles["pdg"]),
-        np.append(vertices["pdg"], -1)[particles.follow("vertex", vertices)],
-    )
+    particles = Table(events.Particle, "Particle")
+    vertices = Table(events.ParticleVertex, "ParticleVertex")
+    code = np.abs(particles["pdg"])
+    made_by = np.append(vertices["pdg"], -1)[particles.follow("vertex", vertices)]
     from_phi = made_by == PHI
     direct = (made_by == 0) & (particles["vertex"] == 0)
 

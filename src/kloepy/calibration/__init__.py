@@ -3,6 +3,6 @@
 from kloepy.calibration._calibrate import PROCEDURES, calibrate
 from kloepy.calibration._procedure import Measurement
 from kloepy.calibration._result import Calibration
-from kloepy.calibration._time_scale import bunch_period
+from kloepy.calibration.procedures import bunch_period
 
 __all__ = ["PROCEDURES", "Calibration", "Measurement", "bunch_period", "calibrate"]

@@ -9,26 +9,30 @@ import awkward as ak
 import numpy as np
 from coffea.processor import ProcessorABC, accumulate
 
-from kloepy._numbers import plain_numbers
-from kloepy._text import check_name
-from kloepy.calibration._beam import BEAM
-from kloepy.calibration._cell_times import CELL_TIMES
-from kloepy.calibration._momentum import MOMENTUM
+from kloepy._support.numbers import plain_numbers
+from kloepy._support.settings import Loadable
+from kloepy._support.text import check_name
 from kloepy.calibration._procedure import Context, FitError, Measurement, Outcome, Procedure, Sums
-from kloepy.calibration._response import MIP
 from kloepy.calibration._result import Calibration
-from kloepy.calibration._showers import COLUMNS, ENERGY_SCALE
-from kloepy.calibration._space_time import DRIFT_CHECK, SPACE_TIME
-from kloepy.calibration._time_scale import TIME_SCALE
-from kloepy.calibration._wire_offsets import WIRE_OFFSETS
+from kloepy.calibration.procedures import (
+    BEAM,
+    CELL_TIMES,
+    COLUMNS,
+    DRIFT_CHECK,
+    ENERGY_SCALE,
+    MIP,
+    MOMENTUM,
+    SPACE_TIME,
+    TIME_SCALE,
+    WIRE_OFFSETS,
+)
 from kloepy.chain import Config
 from kloepy.detector.conditions import Beam, Conditions, Timing
 from kloepy.errors import UsageError
 from kloepy.events import COLLECTIONS, has
-from kloepy.events._build import lacking, require
-from kloepy.events._flat import numbers
-from kloepy.events._nominal import per_event
+from kloepy.events.internal import lacking, numbers, per_event, require
 from kloepy.io import iterate
+from kloepy.io.internal import Sources
 
 _PROCEDURES: dict[str, Procedure] = {
     "cell_times": CELL_TIMES,
@@ -51,11 +55,11 @@ _RUN_PARAMETERS: dict[str, Any] = {"beam": Beam(), "timing": Timing()}
 
 @plain_numbers
 def calibrate(
-    source: Any,
+    source: ak.Array | Sources | Callable[[ProcessorABC], Any],
     procedures: str | Iterable[str],
     *,
-    conditions: Any = None,
-    config: Any = None,
+    conditions: Loadable[Conditions] = None,
+    config: Loadable[Config] = None,
     runs: tuple[int, int] | None = None,
     wire_group: int = 48,
 ) -> Calibration:
@@ -79,7 +83,8 @@ def calibrate(
     runs = None if runs is None else (int(runs[0]), int(runs[-1]))
     if runs and not 0 <= runs[0] <= runs[1]:
         raise UsageError(f"runs must be the first and the last, from 0 on, not {runs}.")
-    run, panels = _runner(source), {}
+    run = _runner(source)
+    panels = {}
     context = Context(Conditions.load(conditions), Config.load(config), 0, wire_group)
     checks: dict[str, Measurement] = {}
     notes: list[str] = []
@@ -101,9 +106,11 @@ def calibrate(
         checks |= outcome.checks
         notes += [f"{name}: {note}" for note in outcome.notes]
         panels[name] = outcome.panels
-    result, seen = context.conditions, runs or sums.get("runs")
+    result = context.conditions
+    seen = runs or sums.get("runs")
     if seen:
-        first, last = max(min(seen), result.first_run), min(max(seen), result.last_run)
+        first = max(min(seen), result.first_run)
+        last = min(max(seen), result.last_run)
         result.check_runs([first, last])
         result = replace(result, run=first, first_run=first, last_run=last)
     constants = {path: Measurement(_value(result, path), errors[path]) for path in errors}
@@ -139,7 +146,9 @@ class _Processor(ProcessorABC):
         return accumulator
 
 
-def _runner(source: Any) -> Callable[[_Processor], Any]:
+def _runner(
+    source: ak.Array | Sources | Callable[[ProcessorABC], Any],
+) -> Callable[[_Processor], Any]:
     if isinstance(source, ak.Array):
         starts = range(0, len(source), _CHUNK)
         return lambda fill: accumulate(fill.process(source[i : i + _CHUNK]) for i in starts)

@@ -4,7 +4,7 @@ import awkward as ak
 
 from kloepy.calibration._procedure import Context
 from kloepy.chain import reconstruct
-from kloepy.events._build import has, make_events
+from kloepy.events import has, make_events
 
 _CALORIMETER = ["cells", "clusters", "t0"]
 

@@ -10,7 +10,7 @@ import numpy as np
 from kloepy._version import __version__
 from kloepy.calibration._procedure import Measurement, Panel
 from kloepy.detector.conditions import Conditions
-from kloepy.io._write import replacing, write_text
+from kloepy.io.internal import replacing, write_text
 
 
 @dataclasses.dataclass(frozen=True)

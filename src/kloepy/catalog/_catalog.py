@@ -2,15 +2,16 @@
 
 import itertools
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from kloepy._numbers import plain_numbers
-from kloepy._text import check_name
+from kloepy._support.numbers import plain_numbers
+from kloepy._support.settings import Loadable
+from kloepy._support.text import check_name
 from kloepy.catalog import _kid, _ledger, _register
 from kloepy.catalog import _tables as tables
 from kloepy.catalog._database import Database
@@ -19,8 +20,7 @@ from kloepy.catalog._holds import Holds
 from kloepy.catalog._store import Store, for_each, noted_in
 from kloepy.detector.conditions import Conditions
 from kloepy.errors import MissingFileError, UsageError
-from kloepy.io._inputs import Input, Sources, as_fileset, expand, held
-from kloepy.io._local import is_url
+from kloepy.io.internal import Input, Sources, as_fileset, expand, held, is_url
 
 
 class Catalog:
@@ -74,7 +74,7 @@ class Catalog:
         run: int,
         *,
         luminosity: float | None = None,
-        conditions: Any = None,
+        conditions: Loadable[Conditions] = None,
         taken: datetime | None = None,
         ready: bool | None = None,
     ) -> None:
@@ -227,3 +227,20 @@ def _storage_value(key: str, value: Any) -> Any:
     if value is not None and key != "archive":
         raise UsageError(f"{value}: the {key} must be a folder. Only the archive can be a URL.")
     return value
+
+
+def database_of(catalog: Catalog) -> Database:
+    """Like the next three, this gives the job manager what users have no need of."""
+    return catalog._database
+
+
+def ledger_of(catalog: Catalog) -> _ledger.Ledger:
+    return catalog._ledger
+
+
+def disk_of(catalog: Catalog) -> Path:
+    return Path(catalog._store.folder("disk"))
+
+
+def inputs_of(catalog: Catalog, files: Iterable[File]) -> list[Input]:
+    return [catalog._input(file) for file in files]

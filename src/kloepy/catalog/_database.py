@@ -96,7 +96,8 @@ class Database:
 
     def _migrate(self, create: bool) -> None:
         with self.reading() as connection:
-            names, version = sa.inspect(connection).get_table_names(), None
+            names = sa.inspect(connection).get_table_names()
+            version = None
             if VERSION_TABLE in names:
                 version = connection.scalar(
                     sa.table(VERSION_TABLE, sa.column("version_num")).select()

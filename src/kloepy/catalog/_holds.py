@@ -24,7 +24,9 @@ _SILENCE = timedelta(minutes=10)  # after which a process on another machine cou
 class Holds:
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._lock, self._active, self._idle = threading.Lock(), 0, threading.Event()
+        self._lock = threading.Lock()
+        self._active = 0
+        self._idle = threading.Event()
 
     @contextmanager
     def hold(self, subject: str, *, exclusive: bool = False) -> Iterator[str | None]:

@@ -16,7 +16,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from kloepy._text import suggest
+from kloepy._support.text import suggest
 from kloepy.catalog._entries import File
 from kloepy.catalog._tables import KINDS, STATUSES, files, in_utc, runs
 from kloepy.catalog._tokens import Token, fault, tokens
@@ -57,7 +57,9 @@ def query(url: str) -> sa.Select[Any]:
 class _Parser:
     def __init__(self, url: str, start: int) -> None:
         self.named: set[str] = set()
-        self._url, self._tokens, self._predicates = url, tokens(url, start), 0
+        self._url = url
+        self._tokens = tokens(url, start)
+        self._predicates = 0
         self._next = next(self._tokens)
 
     def condition(self) -> Any:
@@ -108,7 +110,8 @@ class _Parser:
             self._expect(")")
             return value.in_(choices)
         if self._take("like"):
-            pattern, (column,) = self._operand(), self._bind(left)
+            pattern = self._operand()
+            (column,) = self._bind(left)
             if pattern.kind != "text" or column.type.python_type is not str:
                 raise self._fault(pattern, "like needs a text column and a 'pattern%' in quotes")
             # PostgreSQL alone would take a backslash for an escape.
@@ -130,7 +133,8 @@ class _Parser:
         return [self._value(token, names[0]) for token in operands]
 
     def _value(self, token: Token, name: str) -> Any:
-        kind, word = _COLUMNS[name].type, token.text.lower()
+        kind = _COLUMNS[name].type
+        word = token.text.lower()
         wanted = _WANTED[kind.python_type]
         if word == "null":
             return sa.cast(sa.null(), sa.Text if kind.python_type is str else kind)
@@ -161,7 +165,8 @@ class _Parser:
         return items
 
     def _advance(self) -> Token:
-        token, self._next = self._next, next(self._tokens)
+        token = self._next
+        self._next = next(self._tokens)
         return token
 
     def _take(self, text: str) -> bool:

@@ -18,7 +18,7 @@ from kloepy.catalog._store import record_copy
 from kloepy.catalog._tables import DATA, files, holds, jobs, now, parents, runs, steps
 from kloepy.detector.conditions import Conditions
 from kloepy.errors import CatalogError
-from kloepy.io._native import TREE
+from kloepy.io.internal import TREE
 
 
 class Output(NamedTuple):

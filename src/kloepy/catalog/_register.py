@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sqlalchemy as sa
 
+from kloepy._support.settings import Loadable
 from kloepy.catalog import _transfer as transfer
 from kloepy.catalog._database import Database
 from kloepy.catalog._entries import File
@@ -17,12 +18,9 @@ from kloepy.catalog._store import KeptError, record_copy
 from kloepy.catalog._tables import DATA, copies, files, in_utc, jobs, now, runs
 from kloepy.detector.conditions import Beam, Conditions, Timing
 from kloepy.errors import DataWarning, FileError, UsageError
-from kloepy.events._build import has
-from kloepy.events._nominal import per_event
-from kloepy.io._inputs import Input
-from kloepy.io._local import is_url
-from kloepy.io._repeats import first_events
-from kloepy.io._source import Request, open_source
+from kloepy.events import has
+from kloepy.events.internal import per_event
+from kloepy.io.internal import Input, Request, first_events, is_url, open_source
 
 _STEP = 500_000
 
@@ -39,8 +37,10 @@ class _Survey(NamedTuple):
 def add_raw(database: Database, item: Input, run: int | None, ready: bool) -> File:
     if is_url(item.path) or item.access:
         raise FileError(f"{item.path}: only files on a disk can be registered. Copy it to one.")
-    path, found = Path(item.path).resolve(), _survey(item)
-    run, checksum = _run_of(item.path, found.runs, run), transfer.checksum(str(path))
+    path = Path(item.path).resolve()
+    found = _survey(item)
+    run = _run_of(item.path, found.runs, run)
+    checksum = transfer.checksum(str(path))
     with database.writing() as connection:
         there = connection.execute(FILES.join(copies).where(copies.c.location == str(path))).first()
         if there and there.checksum != checksum and there.status != "retired":
@@ -114,13 +114,21 @@ def ensure_run(connection: sa.Connection, run: int, taken: datetime) -> None:
 
 
 def run_values(
-    run: int, luminosity: float | None, conditions: Any, taken: datetime | None, ready: bool | None
+    run: int,
+    luminosity: float | None,
+    conditions: Loadable[Conditions],
+    taken: datetime | None,
+    ready: bool | None,
 ) -> dict[str, Any]:
     """Check what is to be stored of a run, and leave out what is not given."""
     check_run(run)
     if luminosity is not None and not 0 <= luminosity < math.inf:
         raise UsageError(f"The luminosity must be 0 or more, in 1/nb, not {luminosity}.")
-    values = {"luminosity": luminosity, "taken": taken and in_utc(taken), "ready": ready}
+    values: dict[str, Any] = {
+        "luminosity": luminosity,
+        "taken": taken and in_utc(taken),
+        "ready": ready,
+    }
     if conditions is not None:
         conditions = Conditions.load(conditions)
         conditions.check_runs([run])

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from kloepy._text import safe_name
+from kloepy._support.text import safe_name
 from kloepy.catalog import _transfer as transfer
 from kloepy.catalog._database import Database, put
 from kloepy.catalog._entries import Copy, File, Outcome, Storage
@@ -15,8 +15,7 @@ from kloepy.catalog._holds import Holds, is_held
 from kloepy.catalog._kid import FILES
 from kloepy.catalog._tables import copies, files, now
 from kloepy.errors import CatalogError, DataWarning, FileError
-from kloepy.io._local import is_url
-from kloepy.io._write import same_file
+from kloepy.io.internal import is_url, same_file
 
 
 class KeptError(Exception):
@@ -28,7 +27,8 @@ class Store:
         self._database, self._holds = database, holds
 
     def settings(self) -> Storage:
-        stored, home = self._database.setting("storage") or {}, self._database.file
+        stored = self._database.setting("storage") or {}
+        home = self._database.file
         beside = {name: home and str(home.parent / name) for name in ("disk", "archive", "cache")}
         return Storage(**{**dict.fromkeys(Storage._fields), **beside, **stored})
 
@@ -94,7 +94,8 @@ class Store:
         """Delete the least recently used copies until at most ``keep`` bytes are left."""
         query = FILES.add_columns(copies.c.location).join(copies).where(copies.c.place == place)
         rows = self._database.rows(query.order_by(None).order_by(copies.c.used))
-        own, outcome = Path(self.folder(place)), Outcome()
+        own = Path(self.folder(place))
+        outcome = Outcome()
         if place == "disk" and not registered:
             outside = {row for row in rows if not Path(row.location).is_relative_to(own)}
             rows = [row for row in rows if row not in outside]
@@ -142,7 +143,8 @@ class Store:
         return None, fault
 
     def _recall(self, file: File, fault: str) -> str:
-        target, held = Path(self.folder("cache"), _name_of(file)), self.copies(file)
+        target = Path(self.folder("cache"), _name_of(file))
+        held = self.copies(file)
         for copy in held:
             if copy.place == "archive":
                 self._make_room(file)

@@ -47,7 +47,8 @@ def tokens(url: str, start: int) -> Iterator[Token]:
 
 def fault(url: str, position: int, cause: str) -> UrlError:
     """Make an error that shows the URL around ``position``, which counts from 0."""
-    start, stop = max(position - 60, 0), position + 30
+    start = max(position - 60, 0)
+    stop = position + 30
     before, after = (
         "".join(c if c.isascii() and c.isprintable() else "?" for c in part)
         for part in (url[start:position], url[position:stop])

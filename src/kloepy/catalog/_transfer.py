@@ -11,15 +11,15 @@ from typing import Any
 import fsspec
 
 from kloepy.errors import FileError, KloepyError
-from kloepy.io._local import is_url
-from kloepy.io._write import replacing
+from kloepy.io.internal import is_url, replacing
 
 _BLOCK = 1 << 22
 
 
 def checksum(location: str) -> str | None:
     """Return a file's SHA-256, or None if it is missing or empty."""
-    digest, size = hashlib.sha256(), 0
+    digest = hashlib.sha256()
+    size = 0
     for block in _blocks(location):
         digest.update(block)
         size += len(block)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from kloepy._settings import Settings
+from kloepy._support.settings import Settings
 from kloepy.analysis import DepthCorrection, FragmentCuts
 from kloepy.classify import ClassifyConfig, FilterCuts
 from kloepy.dc import TrackConfig, VertexConfig

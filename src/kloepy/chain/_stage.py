@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import awkward as ak
+import numpy as np
 
 from kloepy.chain._config import Config
 from kloepy.detector.conditions import Conditions
 from kloepy.errors import UsageError
+from kloepy.events import AnyOf
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,7 @@ class Stage:
     Attributes:
         name: What users call it.
         run: Takes events, conditions and configuration; returns new values by name.
-        needs: Inputs without which it cannot run; ``"a|b"`` means either.
+        needs: Inputs without which it cannot run; ``events.AnyOf`` gives a choice.
         makes: Its outputs. It counts as done when the first is there.
         uses: Inputs that it reads if they are there.
         updates: Outputs of other stages that it changes, and that stay when it is undone.
@@ -26,16 +27,19 @@ class Stage:
     """
 
     name: str
-    run: Callable[[ak.Array, Conditions, Config], Mapping[str, Any]]
-    needs: Sequence[str]
+    run: Callable[[ak.Array, Conditions, Config], Mapping[str, ak.Array | np.ndarray]]
+    needs: Sequence[str | AnyOf]
     makes: Sequence[str]
-    uses: Sequence[str] = ()
+    uses: Sequence[str | AnyOf] = ()
     updates: Sequence[str] = ()
     then: str | None = None
 
     def __post_init__(self) -> None:
         for field in ("needs", "makes", "uses", "updates"):
             names = getattr(self, field)
-            object.__setattr__(self, field, (names,) if isinstance(names, str) else tuple(names))
+            names = (names,) if isinstance(names, str) else tuple(names)
+            if not all(isinstance(name, str) for name in names):
+                raise UsageError(f"Stage {self.name!r}: {field} must list names, not {names!r}.")
+            object.__setattr__(self, field, tuple(AnyOf(n) if "|" in n else n for n in names))
         if not self.makes:
             raise UsageError(f"Stage {self.name!r} must name what it makes.")

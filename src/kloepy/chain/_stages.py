@@ -1,5 +1,8 @@
 """kloepy's own stages, in order. Each hands collections to a public function."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -10,12 +13,10 @@ from kloepy import dc, emc, matching
 from kloepy.analysis import true_particles
 from kloepy.chain._config import Config
 from kloepy.chain._stage import Stage
-from kloepy.classify import CLASSIFIERS, classify, filter_background
+from kloepy.classify import CLASSIFIERS, Classifier, classify, filter_background
 from kloepy.detector.conditions import Conditions, Timing
-from kloepy.events import has
-from kloepy.events._build import dotted
-from kloepy.events._flat import Table, numbers
-from kloepy.events._nominal import per_event
+from kloepy.events import AnyOf, has
+from kloepy.events.internal import Numbers, Table, dotted, numbers, per_event
 
 _Made = dict[str, Any]
 
@@ -67,7 +68,9 @@ def _subtracted(events: ak.Array, clusters: Table) -> np.ndarray:
     cluster = cells.follow("cluster", clusters)
     lag = cells["t"] - np.append(clusters["t"], np.nan)[cluster]
     used = np.isfinite(lag * cells["energy"])
-    event, weight, size = cells.event[used], cells["energy"][used], len(events)
+    event = cells.event[used]
+    weight = cells["energy"][used]
+    size = len(events)
     total = np.maximum(np.bincount(event, weight, size), 1e-9)
     return np.round(np.bincount(event, weight * lag[used], size) / total, 3)
 
@@ -83,7 +86,7 @@ def _filter(events: ak.Array, conditions: Conditions, config: Config) -> _Made:
     return {"Filter": filter_background(events, config.filter)}
 
 
-def _rejected(events: ak.Array, config: Config) -> Any:
+def _rejected(events: ak.Array, config: Config) -> Numbers:
     if not has(events, "Filter"):
         return False
     exempt = has(events, "is_mc") and not config.filter.apply_to_simulation and events.is_mc
@@ -109,7 +112,7 @@ def _vertices(events: ak.Array, conditions: Conditions, config: Config) -> _Made
     return dict(zip(("Vertex", "VertexTrack"), found, strict=True))
 
 
-def _run(events: ak.Array, conditions: Conditions) -> Any:
+def _run(events: ak.Array, conditions: Conditions) -> Numbers:
     return events.run if has(events, "run") else conditions.run
 
 
@@ -122,8 +125,10 @@ def _association(events: ak.Array, conditions: Conditions, config: Config) -> _M
     return {"TrackCluster": pairs}
 
 
-def _classify(events: ak.Array, conditions: Conditions, config: Config) -> _Made:
-    return classify(events, config.classify, conditions=conditions)
+def _classify(
+    events: ak.Array, conditions: Conditions, config: Config, own: Sequence[Classifier] = ()
+) -> _Made:
+    return classify(events, config.classify, conditions=conditions, classifiers=own)
 
 
 def _retime(events: ak.Array, conditions: Conditions, config: Config) -> _Made:
@@ -154,7 +159,7 @@ def _truth_links(events: ak.Array, conditions: Conditions, config: Config) -> _M
 
 
 STAGES: tuple[Stage, ...] = (
-    Stage("cells", _cells, ["CellDigit|CellSignal"], ["Cell"], updates=["CellSignal"]),
+    Stage("cells", _cells, [AnyOf("CellDigit", "CellSignal")], ["Cell"], updates=["CellSignal"]),
     Stage(
         "clusters",
         _clusters,
@@ -166,7 +171,7 @@ STAGES: tuple[Stage, ...] = (
     Stage(
         "t0",
         _t0,
-        needs=[*_CLUSTERS, "t0|Cell.cluster"],
+        needs=[*_CLUSTERS, AnyOf("t0", "Cell.cluster")],
         makes=["t0", "Timing.correction"],
         uses=dotted("Timing", "delay period"),
         updates=[f"{name}.t" for name in _TIMED],
@@ -200,9 +205,9 @@ STAGES: tuple[Stage, ...] = (
     Stage(
         "classify",
         _classify,
-        needs=["Cluster.energy|VertexTrack.px|Track.px"],
+        needs=[AnyOf("Cluster.energy", "VertexTrack.px", "Track.px")],
         makes=["Stream", "Tag", "KsTag", "KlCrash", "KaonPair", "KaonKink"],
-        uses=["Beam", *{name: 0 for each in CLASSIFIERS.values() for name in each.needs}],
+        uses=["Beam", *dict.fromkeys(name for each in CLASSIFIERS.values() for name in each.needs)],
     ),
     Stage(
         "retime",
@@ -227,3 +232,9 @@ STAGES: tuple[Stage, ...] = (
     ),
 )
 """The stages in the order in which they run."""
+
+
+def classify_stage(classifiers: Sequence[Classifier]) -> Stage:
+    """Return the stage ``classify``, with a user's classifiers beside kloepy's."""
+    usual = next(stage for stage in STAGES if stage.name == "classify")
+    return replace(usual, run=partial(_classify, own=classifiers))

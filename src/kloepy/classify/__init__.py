@@ -1,5 +1,6 @@
 """Event classification. Each classifier takes events and returns a mask."""
 
+from kloepy.classify._background_filter import FilterCuts, filter_background
 from kloepy.classify._bhabha import bhabha_tracks, gammagamma, large_angle_bhabha
 from kloepy.classify._charged_kaons import kaon_kink, kaon_pair
 from kloepy.classify._classifier import Classifier
@@ -14,10 +15,10 @@ from kloepy.classify._cuts import (
     NeutralCuts,
     PionCuts,
 )
-from kloepy.classify._filter import FilterCuts, filter_background
 from kloepy.classify._long_kaons import kl_three_pions, two_neutral_kaons
 from kloepy.classify._neutral import fully_neutral
 from kloepy.classify._neutral_kaons import find_kl_crash, find_ks, kl_crash, ks_pipi
+from kloepy.classify._of_masks import classifier
 from kloepy.classify._pions import (
     electrons_photons,
     muons_photons,
@@ -41,6 +42,7 @@ __all__ = [
     "NeutralCuts",
     "PionCuts",
     "bhabha_tracks",
+    "classifier",
     "classify",
     "electrons_photons",
     "filter_background",
@@ -60,3 +62,7 @@ __all__ = [
     "two_neutral_kaons",
     "two_tracks_photons",
 ]
+
+# A classifier that is added to one of the modules above is public without further ado.
+__all__ += sorted(CLASSIFIERS.keys() - set(__all__))
+globals().update(CLASSIFIERS)

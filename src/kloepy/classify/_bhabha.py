@@ -2,28 +2,27 @@
 
 import numpy as np
 
-from kloepy.classify._classifier import Candidates, between, classifier
+from kloepy.classify._classifier import Candidates, between, view_classifier
 from kloepy.classify._cuts import BhabhaCuts
 from kloepy.classify._view import CLUSTERS, View
-from kloepy.events._build import dotted
-from kloepy.events._flat import pair_rows
+from kloepy.events.internal import dotted, pair_rows
 
 
-@classifier("bha", "bhabha", CLUSTERS)
+@view_classifier("bha", "bhabha", CLUSTERS)
 def large_angle_bhabha(view: View, cuts: BhabhaCuts) -> Candidates:
     """Two large clusters at opposite polar angles, which the field has turned in azimuth."""
     event, passed = _large_angle_pairs(view, cuts)
     return Candidates(event, {**passed, "not back to back": ~_back_to_back(view, cuts)[event]})
 
 
-@classifier("bha", "bhabha", CLUSTERS)
+@view_classifier("bha", "bhabha", CLUSTERS)
 def gammagamma(view: View, cuts: BhabhaCuts) -> Candidates:
     """Two large clusters as for ``large_angle_bhabha``, with the two largest back to back."""
     event, passed = _large_angle_pairs(view, cuts)
     return Candidates(event, {**passed, "back to back": _back_to_back(view, cuts)[event]})
 
 
-@classifier("bha", "bhabha", (*CLUSTERS, *dotted("Track", "charge n_hits px py pz")))
+@view_classifier("bha", "bhabha", (*CLUSTERS, *dotted("Track", "charge n_hits px py pz")))
 def bhabha_tracks(view: View, cuts: BhabhaCuts) -> Candidates:
     """A large-angle Bhabha event whose two longest tracks confirm it; it gives the luminosity."""
     tracks = view.table("Track")

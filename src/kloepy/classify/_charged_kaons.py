@@ -3,22 +3,23 @@
 import awkward as ak
 import numpy as np
 
-from kloepy.classify._classifier import Candidates, between, classifier
+from kloepy.classify._classifier import Candidates, between, view_classifier
 from kloepy.classify._cuts import ChargedKaonCuts
 from kloepy.classify._view import PAIRS, View, points, with_mass
 from kloepy.constants import KAON, PION, mass
 from kloepy.detector import helix
-from kloepy.events._build import dotted
-from kloepy.events._flat import make_collection, pair_rows
+from kloepy.events.internal import dotted, make_collection, pair_rows
 
 
-@classifier("kpm", "charged_kaons", dotted("Track", "charge x y z px py pz"))
+@view_classifier("kpm", "charged_kaons", dotted("Track", "charge x y z px py pz"))
 def kaon_pair(view: View, cuts: ChargedKaonCuts) -> Candidates:
     """Two slow, opposite tracks from the interaction point that sum to the φ's momentum."""
-    tracks, field = view.table("Track"), view.conditions.field
+    tracks = view.table("Track")
+    field = view.conditions.field
     first_hit = tracks.stack("x y z"), tracks.stack("px py pz"), tracks["charge"]
     nearest = helix.propagate(*first_hit, helix.path_to_axis(*first_hit, field), field)
-    offset, momentum = points(nearest[0]) - view.origin[tracks.event], points(nearest[1])
+    offset = points(nearest[0]) - view.origin[tracks.event]
+    momentum = points(nearest[1])
     slow = between(cuts.min_momentum, momentum.mag, cuts.max_momentum)
     prompt = (offset.rho < cuts.max_approach) & (np.abs(offset.z) < cuts.max_z)
 
@@ -34,7 +35,7 @@ def kaon_pair(view: View, cuts: ChargedKaonCuts) -> Candidates:
     return Candidates(event, passed)
 
 
-@classifier("kpm", "charged_kaons", PAIRS)
+@view_classifier("kpm", "charged_kaons", PAIRS)
 def kaon_kink(view: View, cuts: ChargedKaonCuts) -> Candidates:
     """A kink in the chamber with the momentum of K → μν or ππ0 in the kaon's frame."""
     pairs = view.pairs
@@ -48,7 +49,8 @@ def kaon_kink(view: View, cuts: ChargedKaonCuts) -> Candidates:
 
 
 def pair_tag(view: View, candidates: Candidates) -> ak.Array:
-    tracks, best = view.table("Track"), candidates.best_by(np.zeros(len(candidates.event)))
+    tracks = view.table("Track")
+    best = candidates.best_by(np.zeros(len(candidates.event)))
     plus, minus = (rows[best] for rows in _track_pairs(view))
     columns = {"plus": tracks.local[plus], "minus": tracks.local[minus]}
     return make_collection("KaonPair", tracks.count(plus), columns)
@@ -57,7 +59,9 @@ def pair_tag(view: View, candidates: Candidates) -> ak.Array:
 @np.errstate(all="ignore")
 def kink_tag(view: View, candidates: Candidates) -> ak.Array:
     """Of several kinks, take the one that is nearest to the peak of ππ0 or μν."""
-    pairs, p_star, vertices = view.pairs, _p_star(view), view.table("Vertex")
+    pairs = view.pairs
+    p_star = _p_star(view)
+    vertices = view.table("Vertex")
     best = candidates.best_by(np.minimum(np.abs(p_star - 205), np.abs(p_star - 236)))
     columns = {"vertex": vertices.local[pairs.row[best]], "p_star": p_star[best]}
     if "track" in view.table("VertexTrack"):
@@ -72,8 +76,6 @@ def _track_pairs(view: View) -> tuple[np.ndarray, np.ndarray]:
 
 def _p_star(view: View) -> np.ndarray:
     """Both decays give a daughter that is faster than any kaon from the φ."""
-    kaon, daughter = (
-        with_mass(view.pairs.softer, mass(KAON)),
-        with_mass(view.pairs.harder, mass(PION)),
-    )
+    kaon = with_mass(view.pairs.softer, mass(KAON))
+    daughter = with_mass(view.pairs.harder, mass(PION))
     return np.asarray(daughter.boostCM_of_p4(kaon).p)

@@ -2,13 +2,14 @@
 
 from coffea.analysis_tools import PackedSelection
 
-from kloepy._html import table
+from kloepy._support.html import table
 
 
 class CutFlow(PackedSelection):
     def __init__(self, name: str, events: int) -> None:
         super().__init__()
-        self._title, self._events = f"Cut flow of {name}", events
+        self._title = f"Cut flow of {name}"
+        self._events = events
 
     def __repr__(self) -> str:
         lines = (f"  {cut:<40} {count:>10} {share:>7}" for cut, count, share in self._rows())

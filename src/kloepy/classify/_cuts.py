@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from math import radians
 
-from kloepy._settings import PAPER, Settings, setting
+from kloepy._support.settings import PAPER, Settings, setting
 
 
 @dataclass(frozen=True)

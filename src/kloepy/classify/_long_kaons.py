@@ -1,18 +1,16 @@
 """K_L decays that tag a K_S, and kaon pairs that both decay near the interaction point."""
 
-from typing import Any
-
 import numpy as np
 
-from kloepy.classify._classifier import Candidates, between, classifier
+from kloepy.classify._classifier import Candidates, between, view_classifier
 from kloepy.classify._cuts import KaonPairCuts, KlDecayCuts
 from kloepy.classify._neutral_kaons import kaon_along, two_pions
-from kloepy.classify._view import NEUTRAL_CLUSTERS, PAIRS, View, points
+from kloepy.classify._view import NEUTRAL_CLUSTERS, PAIRS, Vectors, View, points
 from kloepy.constants import PI0, C, mass
-from kloepy.events._flat import pair_rows
+from kloepy.events.internal import pair_rows
 
 
-@classifier("ksl", "kl_decay", (*PAIRS, *NEUTRAL_CLUSTERS))
+@view_classifier("ksl", "kl_decay", (*PAIRS, *NEUTRAL_CLUSTERS))
 def kl_three_pions(view: View, cuts: KlDecayCuts) -> Candidates:
     """Two opposite tracks in the chamber that leave a π0 missing from a K_L, and its photons."""
     pairs = view.pairs
@@ -33,20 +31,25 @@ def kl_three_pions(view: View, cuts: KlDecayCuts) -> Candidates:
 
 
 def _photon_pairs(
-    view: View, wanted: np.ndarray, pion: Any, cuts: KlDecayCuts
+    view: View, wanted: np.ndarray, pion: Vectors, cuts: KlDecayCuts
 ) -> tuple[np.ndarray, np.ndarray]:
     """Tell which vertices have two photons that left together, and two that also fit the π0."""
-    pairs, clusters = view.pairs, view.table("Cluster")
+    pairs = view.pairs
+    clusters = view.table("Cluster")
     chosen = np.zeros(len(view.table("Vertex")), np.bool_)
     chosen[pairs.row[wanted]] = True
     row, first = pair_rows(view.table("Vertex"), clusters, chosen)
     photon = view.neutral & (clusters["energy"] > cuts.min_energy)
-    row, first = row[photon[first]], first[photon[first]]
+    row = row[photon[first]]
+    first = first[photon[first]]
     repeats = clusters.counts[clusters.event[first]]
     second = pair_rows(clusters, clusters, first)[1]
-    vertex, first = np.searchsorted(pairs.row, np.repeat(row, repeats)), np.repeat(first, repeats)
+    vertex = np.searchsorted(pairs.row, np.repeat(row, repeats))
+    first = np.repeat(first, repeats)
     kept = photon[second] & (first < second)
-    vertex, first, second = vertex[kept], first[kept], second[kept]
+    vertex = vertex[kept]
+    first = first[kept]
+    second = second[kept]
 
     position = points(clusters.stack("x y z"))
     a, b = position[first] - pairs.position[vertex], position[second] - pairs.position[vertex]
@@ -65,10 +68,11 @@ def _photon_pairs(
     ) > 0
 
 
-@classifier("ksl", "kaon_pairs", (*PAIRS, *NEUTRAL_CLUSTERS))
+@view_classifier("ksl", "kaon_pairs", (*PAIRS, *NEUTRAL_CLUSTERS))
 def two_neutral_kaons(view: View, cuts: KaonPairCuts) -> Candidates:
     """Two kaon decays near the interaction point, each into two tracks or into π0s."""
-    pairs, clusters = view.pairs, view.table("Cluster")
+    pairs = view.pairs
+    clusters = view.table("Cluster")
     near = (pairs.position - view.origin[pairs.event]).mag < cuts.max_distance
     kaon = two_pions(view)
     moving = (kaon.to_Vector3D() - view.phi[pairs.event].to_Vector3D()).mag > cuts.min_momentum

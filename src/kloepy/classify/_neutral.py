@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kloepy.classify._classifier import Candidates, classifier
+from kloepy.classify._classifier import Candidates, view_classifier
 from kloepy.classify._cuts import NeutralCuts
 from kloepy.classify._view import NEUTRAL_CLUSTERS, View
 from kloepy.constants import C
@@ -12,19 +12,21 @@ from kloepy.emc import StartTimeConfig
 from kloepy.matching import RetimeConfig
 
 
-@classifier("rad", "neutral", NEUTRAL_CLUSTERS)
+@view_classifier("rad", "neutral", NEUTRAL_CLUSTERS)
 def fully_neutral(view: View, cuts: NeutralCuts) -> Candidates:
     """Three or more neutral clusters with a photon's time of flight from the interaction point."""
     clusters = view.table("Cluster")
     window = np.minimum(cuts.sigmas * time_resolution(clusters["energy"]), cuts.max_delay)
-    late, large = clusters["t"] - view.flight.mag / C, clusters["energy"] > cuts.min_energy
+    late = clusters["t"] - view.flight.mag / C
+    large = clusters["energy"] > cuts.min_energy
     photon = large & view.neutral
     prompt = clusters.count(photon & (np.abs(late) < window))
     # If an accidental set t0, the photons agree with the second cluster instead.
     first, second = clusters.first_two_by(
         np.where(StartTimeConfig().accepts(clusters), clusters["t"], np.inf)
     )
-    t, period = np.append(clusters["t"], np.nan), Timing().period
+    t = np.append(clusters["t"], np.nan)
+    period = Timing().period
     shift = np.where(
         t[second] - t[first] > RetimeConfig().accidental_gap,
         np.append(late, np.nan)[second],

@@ -1,25 +1,25 @@
 """Tags of one neutral kaon by the other."""
 
-from typing import Any
-
 import awkward as ak
 import numpy as np
 
-from kloepy.classify._classifier import Candidates, between, classifier
+from kloepy._support.settings import Loadable
+from kloepy.classify._classifier import Candidates, between, view_classifier
 from kloepy.classify._cuts import KlCrashCuts, KsCuts
-from kloepy.classify._view import NEUTRAL_CLUSTERS, PAIRS, View, with_mass
+from kloepy.classify._view import NEUTRAL_CLUSTERS, PAIRS, Vectors, View, with_mass
 from kloepy.constants import K_SHORT, PION, C, mass
 from kloepy.detector import calorimeter
 from kloepy.detector.conditions import Beam, Conditions
-from kloepy.events._flat import make_collection
+from kloepy.events.internal import make_collection
 
 _VERTEX_ERROR, _SPOT_ERROR = 0.3, 0.03  # cm: without a covariance, and of the beam's position
 
 
-@classifier("ksl", "ks", PAIRS)
+@view_classifier("ksl", "ks", PAIRS)
 def ks_pipi(view: View, cuts: KsCuts) -> Candidates:
     """Two opposite tracks near the interaction point, with a K_S's mass and momentum."""
-    kaon, phi = two_pions(view), view.phi[view.pairs.event]
+    kaon = two_pions(view)
+    phi = view.phi[view.pairs.event]
     expected = np.sqrt(np.maximum(phi.mass2 / 4 - mass(K_SHORT) ** 2, 0))
     passed = {
         "opposite charges": view.pairs.opposite,
@@ -30,7 +30,7 @@ def ks_pipi(view: View, cuts: KsCuts) -> Candidates:
     return Candidates(view.pairs.event, passed)
 
 
-@classifier("ksl", "kl_crash", NEUTRAL_CLUSTERS)
+@view_classifier("ksl", "kl_crash", NEUTRAL_CLUSTERS)
 def kl_crash(view: View, cuts: KlCrashCuts) -> Candidates:
     """A large, neutral barrel cluster that arrives with the velocity of a K_L."""
     clusters = view.table("Cluster")
@@ -44,26 +44,27 @@ def kl_crash(view: View, cuts: KlCrashCuts) -> Candidates:
 
 
 def find_ks(
-    events: ak.Array, cuts: KsCuts | None = None, *, conditions: Conditions | None = None
+    events: ak.Array, cuts: Loadable[KsCuts] = None, *, conditions: Loadable[Conditions] = None
 ) -> ak.Array:
     """Return ``KsTag``: the ``ks_pipi`` vertex nearest to the interaction point, in MeV."""
-    view, cuts_used = ks_pipi._prepare(events, cuts, conditions)
-    return ks_tag(view, ks_pipi._candidates(view, cuts_used))
+    view = ks_pipi._view(events, conditions)
+    return ks_tag(view, ks_pipi._candidates(view, cuts))
 
 
 def find_kl_crash(
-    events: ak.Array, cuts: KlCrashCuts | None = None, *, conditions: Conditions | None = None
+    events: ak.Array, cuts: Loadable[KlCrashCuts] = None, *, conditions: Loadable[Conditions] = None
 ) -> ak.Array:
     """Return ``KlCrash``: the most energetic ``kl_crash`` cluster, with momenta in MeV."""
-    view, cuts_used = kl_crash._prepare(events, cuts, conditions)
-    return crash_tag(view, kl_crash._candidates(view, cuts_used))
+    view = kl_crash._view(events, conditions)
+    return crash_tag(view, kl_crash._candidates(view, cuts))
 
 
 @np.errstate(all="ignore")
 def ks_tag(view: View, candidates: Candidates) -> ak.Array:
     pairs = view.pairs
     best = candidates.best_by((pairs.position - view.origin[pairs.event]).mag)
-    event, kaon = pairs.event[best], two_pions(view)[best]
+    event = pairs.event[best]
+    kaon = two_pions(view)[best]
     phi = view.phi[event]
     columns = {
         "vertex": view.table("Vertex").local[pairs.row[best]],
@@ -91,10 +92,11 @@ def crash_tag(view: View, candidates: Candidates) -> ak.Array:
 
 
 def _flight_line(
-    view: View, row: np.ndarray, event: np.ndarray, kaon: Any
+    view: View, row: np.ndarray, event: np.ndarray, kaon: Vectors
 ) -> tuple[np.ndarray, np.ndarray]:
     """Fit the decay point and the interaction point, which the K_S's momentum must join."""
-    vertices, beam = view.table("Vertex"), view.conditions.beam or Beam()
+    vertices = view.table("Vertex")
+    beam = view.conditions.beam or Beam()
     names = [f"cov_{min(a, b)}{max(a, b)}" for a in "xyz" for b in "xyz"]
     errors = np.column_stack(
         [vertices.get(n, _VERTEX_ERROR**2 * (n[-1] == n[-2]))[row] for n in names]
@@ -103,8 +105,10 @@ def _flight_line(
     errors = np.where(np.isfinite(errors).all(axis=1)[:, None], errors, np.eye(3).ravel()).reshape(
         -1, 3, 3
     )
-    weight, line = np.linalg.pinv(errors + spot), _components(kaon)
-    vertex, origin = vertices.stack("x y z")[row], _components(view.origin[event])
+    weight = np.linalg.pinv(errors + spot)
+    line = _components(kaon)
+    vertex = vertices.stack("x y z")[row]
+    origin = _components(view.origin[event])
     pulled = np.einsum("nij,nj->ni", weight, line)
     flight = (
         line * (((vertex - origin) * pulled).sum(axis=1) / (line * pulled).sum(axis=1))[:, None]
@@ -113,7 +117,7 @@ def _flight_line(
     return start + flight, start
 
 
-def two_pions(view: View) -> Any:
+def two_pions(view: View) -> Vectors:
     return with_mass(view.pairs.softer, mass(PION)) + with_mass(view.pairs.harder, mass(PION))
 
 
@@ -121,13 +125,14 @@ def _velocity(view: View) -> np.ndarray:
     return view.flight.mag / (C * view.table("Cluster")["t"])
 
 
-def kaon_along(direction: Any, phi: Any) -> Any:
+def kaon_along(direction: Vectors, phi: Vectors) -> Vectors:
     """Solve φ → K0 K0 for the momentum of the kaon that flies in a known direction."""
-    along, half_s = direction.dot(phi.to_Vector3D()), phi.mass2 / 2
+    along = direction.dot(phi.to_Vector3D())
+    half_s = phi.mass2 / 2
     scale = phi.E**2 - along**2
     root = np.sqrt(np.maximum(half_s**2 - mass(K_SHORT) ** 2 * scale, 0))
     return with_mass(direction.scale((half_s * along + phi.E * root) / scale), mass(K_SHORT))
 
 
-def _components(momentum: Any) -> np.ndarray:
+def _components(momentum: Vectors) -> np.ndarray:
     return np.stack([momentum.x, momentum.y, momentum.z], axis=1)

@@ -1,16 +1,14 @@
 """Two tracks from the interaction point, with a π0 or with photons."""
 
-from typing import Any
-
 import numpy as np
 
-from kloepy.classify._classifier import Candidates, between, classifier
+from kloepy.classify._classifier import Candidates, between, view_classifier
 from kloepy.classify._cuts import PionCuts
-from kloepy.classify._view import PAIRS, View, with_mass
+from kloepy.classify._view import PAIRS, Vectors, View, with_mass
 from kloepy.constants import PI0, PION, mass
 
 
-@classifier("rpi", "pions", PAIRS)
+@view_classifier("rpi", "pions", PAIRS)
 def three_pions(view: View, cuts: PionCuts) -> Candidates:
     """Two opposite tracks from the interaction point that leave a π0 missing."""
     p_sum, missing = _kinematics(view)
@@ -23,25 +21,25 @@ def three_pions(view: View, cuts: PionCuts) -> Candidates:
     return Candidates(view.pairs.event, passed)
 
 
-@classifier("rad", "pions", PAIRS)
+@view_classifier("rad", "pions", PAIRS)
 def two_tracks_photons(view: View, cuts: PionCuts) -> Candidates:
     """Two opposite tracks from the interaction point that leave little or no mass missing."""
     return _radiative(view, cuts)
 
 
-@classifier("rad", "pions", PAIRS)
+@view_classifier("rad", "pions", PAIRS)
 def electrons_photons(view: View, cuts: PionCuts) -> Candidates:
     """``two_tracks_photons`` in the window of e+e-γ."""
     return _in_window(view, cuts, -np.inf, cuts.electron_muon**2)
 
 
-@classifier("rad", "pions", PAIRS)
+@view_classifier("rad", "pions", PAIRS)
 def muons_photons(view: View, cuts: PionCuts) -> Candidates:
     """``two_tracks_photons`` in the window of μ+μ-γ."""
     return _in_window(view, cuts, cuts.electron_muon**2, cuts.muon_pion**2)
 
 
-@classifier("rad", "pions", PAIRS)
+@view_classifier("rad", "pions", PAIRS)
 def pions_photons(view: View, cuts: PionCuts) -> Candidates:
     """``two_tracks_photons`` in the window of π+π-γ."""
     return _in_window(view, cuts, cuts.muon_pion**2, cuts.pion_limit**2)
@@ -49,7 +47,8 @@ def pions_photons(view: View, cuts: PionCuts) -> Candidates:
 
 def _in_window(view: View, cuts: PionCuts, low: float, high: float) -> Candidates:
     """Cut on the squared mass that the tracks must have if one photon is missing."""
-    pairs, (event, passed) = view.pairs, _radiative(view, cuts)
+    pairs = view.pairs
+    event, passed = _radiative(view, cuts)
     energy = view.phi[event].E - _kinematics(view)[1].p
     squared = (
         (energy**2 + pairs.softer.mag2 - pairs.harder.mag2) / (2 * energy)
@@ -76,7 +75,7 @@ def _prompt_pair(view: View, cuts: PionCuts) -> dict[str, np.ndarray]:
     }
 
 
-def _kinematics(view: View) -> tuple[np.ndarray, Any]:
+def _kinematics(view: View) -> tuple[np.ndarray, Vectors]:
     """Return p_sum and the missing four-momentum of each pair, taken as pions."""
     first, second = (with_mass(p, mass(PION)) for p in (view.pairs.softer, view.pairs.harder))
     return first.p + second.p, view.phi[view.pairs.event] - first - second

@@ -1,17 +1,17 @@
 """Flat views of events that the classifiers share, so each is computed once."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import awkward as ak
 import numpy as np
 import vector
 
 from kloepy.detector.conditions import Beam, Conditions
-from kloepy.events._build import dotted
-from kloepy.events._flat import Table
-from kloepy.events._nominal import per_event
+from kloepy.events.internal import Table, dotted, per_event
 from kloepy.matching import is_neutral
+
+Vectors: TypeAlias = vector.VectorNumpy
 
 CLUSTERS = dotted("Cluster", "energy t x y z")
 NEUTRAL_CLUSTERS = (*CLUSTERS, "TrackCluster.cluster")
@@ -24,19 +24,19 @@ class Pairs(NamedTuple):
     row: np.ndarray
     """Position among the flat vertices."""
     event: np.ndarray
-    position: Any
+    position: Vectors
     opposite: np.ndarray
-    softer: Any
-    harder: Any
+    softer: Vectors
+    harder: Vectors
     legs: np.ndarray
     """The positions of the two among the flat VertexTrack rows."""
 
 
-def points(rows: np.ndarray) -> Any:
+def points(rows: np.ndarray) -> Vectors:
     return vector.array({"x": rows[:, 0], "y": rows[:, 1], "z": rows[:, 2]})
 
 
-def with_mass(momentum: Any, mass: Any) -> Any:
+def with_mass(momentum: Vectors, mass: float | np.ndarray) -> Vectors:
     energy = np.sqrt(momentum.mag2 + mass**2)
     return vector.array({"px": momentum.x, "py": momentum.y, "pz": momentum.z, "E": energy})
 
@@ -61,18 +61,18 @@ class View:
         return per_event(self.events, "Beam", Beam().to_dict())
 
     @cached_property
-    def origin(self) -> Any:
+    def origin(self) -> Vectors:
         """The interaction point of each event."""
         return vector.array({axis: self._beam[axis] for axis in "xyz"})
 
     @cached_property
-    def phi(self) -> Any:
+    def phi(self) -> Vectors:
         """The four-momentum of the collision in each event."""
         momentum = vector.array({axis: self._beam[f"p{axis}"] for axis in "xyz"})
         return with_mass(momentum, self._beam["sqrt_s"])
 
     @cached_property
-    def flight(self) -> Any:
+    def flight(self) -> Vectors:
         """The line from the interaction point to each cluster."""
         clusters = self.table("Cluster")
         return points(clusters.stack("x y z")) - self.origin[clusters.event]
@@ -86,12 +86,14 @@ class View:
     @cached_property
     def pairs(self) -> Pairs:
         vertices, legs = self.table("Vertex"), self.table("VertexTrack")
-        vertex, momentum = legs.follow("vertex", vertices), legs.stack("px py pz")
+        vertex = legs.follow("vertex", vertices)
+        momentum = legs.stack("px py pz")
         rows = np.flatnonzero(vertex >= 0)
         rows = rows[np.bincount(vertex[rows])[vertex[rows]] == 2]
         rows = rows[np.lexsort((np.linalg.norm(momentum[rows], axis=1), vertex[rows]))]
         softer, harder = rows[::2], rows[1::2]
-        row, charge = vertex[softer], legs["charge"]
+        row = vertex[softer]
+        charge = legs["charge"]
         return Pairs(
             row,
             vertices.event[row],

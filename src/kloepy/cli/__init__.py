@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from kloepy._collector import collect_less
+from kloepy._support.collector import collect_less
 from kloepy._version import __version__
 from kloepy.cli import (
     _calibrate,

@@ -47,7 +47,8 @@ def calibrate(
     """Measure the detector's constants, starting from --conditions."""
     from kloepy import Conditions, calibration, production
 
-    span, start = options.run_span(runs), Conditions.load(conditions)
+    span = options.run_span(runs)
+    start = Conditions.load(conditions)
     reading: dict[str, Any] = {"tree": tree, "rename": options.rename_map(rename)}
     sample = production.runner(
         inputs, workers=workers, scheduler=scheduler, chunk_size=chunk_size, **reading
@@ -74,7 +75,7 @@ def calibrate(
 
 def _runs_in(inputs: list[str], span: tuple[int, int] | None, reading: dict[str, Any]) -> list[int]:
     from kloepy.errors import UsageError
-    from kloepy.events._build import require
+    from kloepy.events.internal import require
     from kloepy.io import iterate
 
     runs: set[int] = set()

@@ -25,7 +25,7 @@ def display(
 ) -> None:
     """Draw one event, after reconstructing what it lacks."""
     import kloepy
-    from kloepy.io._write import replacing
+    from kloepy.io.internal import replacing
 
     kind = output.suffix.lower().lstrip(".")
     if kind not in ("png", "pdf", "svg"):

@@ -24,7 +24,7 @@ def inspect(
 ) -> None:
     """Say what files hold and what can be done with them."""
     from kloepy import io
-    from kloepy.io._inputs import expand
+    from kloepy.io.internal import expand
 
     errors: list[FileError] = []
     renames = options.rename_map(rename)
@@ -67,9 +67,9 @@ def _print_content(info: "FileInfo", list_branches: bool) -> None:
 
 def _print_prospects(info: "FileInfo") -> None:
     from kloepy.chain import STAGES
-    from kloepy.chain._reconstruct import plan
+    from kloepy.chain.internal import plan
     from kloepy.classify import CLASSIFIERS
-    from kloepy.events._build import lacking
+    from kloepy.events.internal import lacking
 
     planned = plan(info.columns)
     _row("stages to run", [stage.name for stage in planned.run] or ["none"])

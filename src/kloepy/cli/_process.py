@@ -1,12 +1,18 @@
 """``kloepy process``."""
 
+import runpy
+import traceback
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from kloepy.cli import _options as options
 from kloepy.cli._console import print_table, progress_bar, report_error, report_warning, say
+from kloepy.errors import MissingFileError, UsageError
+
+if TYPE_CHECKING:
+    from kloepy.classify import Classifier
 
 
 def process(
@@ -27,10 +33,15 @@ def process(
     branches: Annotated[
         list[str] | None, typer.Option(metavar="NAME,...", help="Your own branches to carry along.")
     ] = None,
+    classifiers: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE.py", help="Also run the classifiers that this file defines."),
+    ] = None,
 ) -> None:
     """Reconstruct and classify events; write streams, DSTs and a summary."""
     from kloepy import production
 
+    own = [each for path in classifiers or () for each in _classifiers_in(path)]
     with progress_bar("Processing") as progress:
         summary = production.process(
             inputs,
@@ -46,8 +57,28 @@ def process(
             conditions=conditions,
             config=config,
             progress=progress,
+            classifiers=own,
         )
     print_summary(summary, output)
+
+
+def _classifiers_in(path: Path) -> list["Classifier"]:
+    from kloepy.classify import CLASSIFIERS, Classifier
+
+    if not path.is_file():
+        raise MissingFileError(f"{path}: no such file. Check the path.")
+    try:
+        names = runpy.run_path(str(path))
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [f", line {frame.lineno}" for frame in frames if frame.filename == str(path)]
+        raise UsageError(
+            f"{path}{''.join(lines[-1:])}: {type(error).__name__}: {error}. Mend the file."
+        ) from None
+    found = [each for each in names.values() if isinstance(each, Classifier)]
+    if own := [each for each in found if each not in CLASSIFIERS.values()]:
+        return own
+    raise UsageError(f"{path}: defines no classifier. Use @kloepy.classify.classifier.")
 
 
 def print_summary(summary: dict[str, Any], output: Path) -> None:

@@ -1,7 +1,7 @@
 """``kloepy simulate``."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -56,7 +56,7 @@ def simulate(
     )
     done = 0
 
-    def counted(progress: Any) -> Iterator[Any]:
+    def counted(progress: Callable[[int, Any], None]) -> Iterator[Any]:
         nonlocal done
         for chunk in chunks:
             done += len(chunk)

@@ -4,7 +4,7 @@ from kloepy.dc._config import TrackConfig, VertexConfig
 from kloepy.dc._hits import make_hits
 from kloepy.dc._tracks import Tracking, find_tracks, refit_tracks
 from kloepy.dc._vertices import find_vertices
-from kloepy.dc._work import Status
+from kloepy.dc._workspace import Status
 
 __all__ = [
     "Status",

@@ -1,27 +1,29 @@
 """From wire digits to hits."""
 
-from typing import Any
-
 import awkward as ak
 import numpy as np
 
-from kloepy._jit import kernel
+from kloepy._kernels.jit import kernel
+from kloepy._support.settings import Loadable
 from kloepy.constants import C
 from kloepy.detector import chamber
-from kloepy.detector._wires import Wires, distance_of, make_wires, raw_relation, signal_delay
 from kloepy.detector.conditions import ChamberConstants
-from kloepy.events._flat import Table, make_collection, numbers
+from kloepy.detector.internal import Wires, distance_of, make_wires, raw_relation, signal_delay
+from kloepy.events.internal import Numbers, Table, make_collection, numbers
 
 Rows = np.ndarray | slice
 
 
-def make_hits(digits: ak.Array, t0: Any, constants: ChamberConstants | None = None) -> ak.Array:
+def make_hits(
+    digits: ak.Array, t0: Numbers, constants: Loadable[ChamberConstants] = None
+) -> ak.Array:
     """Return the ``Hit`` of each ``WireDigit``, by wire, in ns and cm; ``t0`` is in ns.
 
     Dead and hot wires are left out, and a wire keeps its first digit only. The distance comes
     from the raw relation, for a particle that flew at the speed of light to z = 0.
     """
-    constants, table = ChamberConstants.load(constants), Table(digits, "WireDigit")
+    constants = ChamberConstants.load(constants)
+    table = Table(digits, "WireDigit")
     wire = chamber.nominal().wire_index(table.stored("layer"), table.stored("wire"))
     start = np.array(np.broadcast_to(numbers(t0), len(table.counts)), np.float64)
     offset = np.full(chamber.N_WIRES, constants.time_offset, np.float64)
@@ -68,7 +70,9 @@ def _drift(
     times, distances = np.empty(len(tdc), np.float32), np.empty(len(tdc), np.float32)
     for event in range(len(start)):
         for i in range(offsets[event], offsets[event + 1]):
-            t, layer = tdc[i] - time_offset[wire[i]] - start[event], wires.wires[wire[i]]["layer"]
+            layer = wires.wires[wire[i]]["layer"]
+            t = tdc[i] - time_offset[wire[i]] - start[event]
             drift = t - wires.layers[layer]["radius"] / C - signal_delay(wires, layer, 0.0)
-            times[i], distances[i] = t, max(distance_of(wires, raw_relation(layer), drift), 0.0)
+            times[i] = t
+            distances[i] = max(distance_of(wires, raw_relation(layer), drift), 0.0)
     return times, distances

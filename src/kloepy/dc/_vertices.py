@@ -1,26 +1,24 @@
 """From tracks to vertices."""
 
-from typing import Any
-
 import awkward as ak
 import numpy as np
 
-from kloepy.dc._config import VertexConfig
-from kloepy.dc._filter import COT, PHI, K
-from kloepy.dc._states import tracks_from_columns
-from kloepy.dc._vertex_fit import FIT, LEG
-from kloepy.dc._vertex_search import MAX_ENDS, Cuts, pair_up
-from kloepy.dc._work import make_space
+from kloepy._support.settings import Loadable
+from kloepy.dc._columns import tracks_from_columns
+from kloepy.dc._config import VertexConfig, VertexCuts
+from kloepy.dc._propagation import make_surroundings
+from kloepy.dc._state import COT, PHI, K, TrackState
+from kloepy.dc.vertexing import LEG, MAX_ENDS, N_STARTS, VERTEX, search_vertices
 from kloepy.detector.conditions import Conditions
-from kloepy.events._flat import Table, make_collection, numbers, offsets_of
+from kloepy.events.internal import Numbers, Table, make_collection, numbers, offsets_of
 
 
 def find_vertices(
     tracks: ak.Array,
     *,
-    run: Any = 0,
-    config: VertexConfig | None = None,
-    conditions: Conditions | None = None,
+    run: Numbers = 0,
+    config: Loadable[VertexConfig] = None,
+    conditions: Loadable[Conditions] = None,
 ) -> tuple[ak.Array, ak.Array]:
     """Return the ``Vertex`` and ``VertexTrack`` collections of two-track vertices, in cm and MeV.
 
@@ -28,33 +26,39 @@ def find_vertices(
     for each event, decides the material.
     """
     table = Table(tracks, "Track")
-    room = len(table) + 3 * MAX_ENDS**2 // 2
-    fits, legs = np.zeros(room, FIT), np.zeros((room, 2), LEG)
+    room = len(table) + N_STARTS * MAX_ENDS**2 // 2
+    vertices, legs = np.zeros(room, VERTEX), np.zeros((room, 2), LEG)
     runs = np.array(np.broadcast_to(numbers(run), len(table.counts)))
-    space, cuts = (
-        make_space(Conditions.load(conditions)),
-        Cuts(**VertexConfig.load(config).to_dict()),
+    around = make_surroundings(Conditions.load(conditions))
+    cuts = VertexCuts(**VertexConfig.load(config).to_dict())
+    records = tracks_from_columns(table)
+    counts = search_vertices(table.offsets, runs, records, around, cuts, vertices, legs)
+    found = counts.sum()
+    return _vertex_collection(counts, vertices[:found]), _leg_collection(
+        counts, legs[:found].ravel()
     )
-    counts = pair_up(table.offsets, runs, tracks_from_columns(table), space, cuts, fits, legs)
-    fits, legs = fits[: counts.sum()], legs[: counts.sum()].ravel()
 
-    upper, chosen = np.triu_indices(3), np.array([PHI, K, COT])
-    of_vertices = {
-        "x y z": fits["point"],
-        "cov_xx cov_xy cov_xz cov_yy cov_yz cov_zz": fits["cov"][:, *upper],
-        "chi2": fits["chi2"],
+
+def _vertex_collection(counts: np.ndarray, vertices: np.ndarray) -> ak.Array:
+    columns = {
+        "x y z": vertices["point"],
+        "cov_xx cov_xy cov_xz cov_yy cov_yz cov_zz": vertices["cov"][:, *np.triu_indices(3)],
+        "chi2": vertices["chi2"],
     }
-    cos, sin, cot, k = legs["par"][:, 3:7].T
-    of_legs = {
-        "vertex": np.repeat(np.arange(len(fits)) - np.repeat(offsets_of(counts)[:-1], counts), 2),
+    return make_collection("Vertex", counts, columns)
+
+
+def _leg_collection(counts: np.ndarray, legs: np.ndarray) -> ak.Array:
+    state = TrackState(*legs["state"].T)
+    direction = np.column_stack([state.cos_phi, state.sin_phi, state.cot])
+    vertex = np.arange(counts.sum()) - np.repeat(offsets_of(counts)[:-1], counts)
+    upper = np.array([PHI, K, COT])[np.array(np.triu_indices(3))]
+    columns = {
+        "vertex": np.repeat(vertex, 2),
         "track": legs["track"],
-        "charge": np.where(k < 0, -1, 1),
-        "px py pz": np.column_stack([cos, sin, cot]) / np.abs(k)[:, None],
-        "cov_phi_phi cov_phi_k cov_phi_cot cov_k_k cov_k_cot cov_cot_cot": legs["cov"][
-            :, *chosen[np.array(upper)]
-        ],
-        "length": np.abs(legs["path"]) * np.hypot(1, cot),
+        "charge": np.where(state.k < 0, -1, 1),
+        "px py pz": direction / np.abs(state.k)[:, None],
+        "cov_phi_phi cov_phi_k cov_phi_cot cov_k_k cov_k_cot cov_cot_cot": legs["cov"][:, *upper],
+        "length": np.abs(legs["path"]) * np.hypot(1, state.cot),
     }
-    return make_collection("Vertex", counts, of_vertices), make_collection(
-        "VertexTrack", 2 * counts, of_legs
-    )
+    return make_collection("VertexTrack", 2 * counts, columns)

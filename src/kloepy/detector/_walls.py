@@ -1,14 +1,13 @@
 """The walls as kernels see them, for simulation and tracking alike."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from kloepy._jit import helper
-from kloepy._records import record
-from kloepy.detector.chamber import _HALF_LENGTH, INNER_RADIUS, OUTER_RADIUS, _plate_z
-from kloepy.detector.helix import _momentum, _State
+from kloepy._kernels.jit import helper
+from kloepy._kernels.records import record
+from kloepy.detector._motion import FreeState, total_momentum
+from kloepy.detector.chamber import _HALF_LENGTH, INNER_RADIUS, OUTER_RADIUS, end_plate_z
 from kloepy.detector.material import _BETHE, AIR, CARBON_FIBRE, CHAMBER_GAS, Material, Medium
 
 _WALL = record("radius thickness density radiation_length z_over_a excitation", "shape first_run")
@@ -30,10 +29,11 @@ def make_walls(material: Material) -> np.ndarray:
 def survey(walls: np.ndarray, x: float, y: float, z: float) -> tuple[int, float]:
     """Return a bit for each wall that lies behind a point, and the distance to the nearest."""
     rho = math.sqrt(x * x + y * y)
-    behind, nearest = 0, np.inf
+    behind = 0
+    nearest = np.inf
     for i in range(len(walls)):
         if walls[i]["shape"] == _END_PLATE:
-            beyond = abs(z) - _plate_z(rho)
+            beyond = abs(z) - end_plate_z(rho)
         elif walls[i]["shape"] == _SPHERE:
             beyond = math.sqrt(rho**2 + z**2) - walls[i]["radius"]
         else:
@@ -44,20 +44,23 @@ def survey(walls: np.ndarray, x: float, y: float, z: float) -> tuple[int, float]
 
 
 @helper
-def path_in(wall: Any, at: _State) -> float:
+def path_in(wall: np.void, at: FreeState) -> float:
     """Return the path through a wall that is crossed here; 0 where it does not reach."""
     rho = math.sqrt(at.x**2 + at.y**2)
     if wall["shape"] == _END_PLATE:
-        across, there = at.pz, INNER_RADIUS < rho < OUTER_RADIUS
+        across = at.pz
+        there = INNER_RADIUS < rho < OUTER_RADIUS
     elif wall["shape"] == _SPHERE:
-        across, there = (at.px * at.x + at.py * at.y + at.pz * at.z) / math.hypot(rho, at.z), True
+        across = (at.px * at.x + at.py * at.y + at.pz * at.z) / math.hypot(rho, at.z)
+        there = True
     else:
-        across, there = (at.px * at.x + at.py * at.y) / rho, abs(at.z) < _HALF_LENGTH
-    return there * wall["thickness"] / max(abs(across) / _momentum(at), 0.05)
+        across = (at.px * at.x + at.py * at.y) / rho
+        there = abs(at.z) < _HALF_LENGTH
+    return there * wall["thickness"] / max(abs(across) / total_momentum(at), 0.05)
 
 
 @helper
-def medium_of(wall: Any) -> Medium:
+def medium_of(wall: np.void) -> Medium:
     return Medium(wall["density"], wall["radiation_length"], wall["z_over_a"], wall["excitation"])
 
 

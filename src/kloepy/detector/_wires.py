@@ -2,18 +2,18 @@
 
 import math
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from kloepy._fast_math import angle_of
-from kloepy._jit import helper, inlined
-from kloepy._records import record
+from kloepy._kernels.fast_math import angle_of
+from kloepy._kernels.jit import helper, inlined
+from kloepy._kernels.records import record
 from kloepy.detector import chamber, drift
-from kloepy.detector.chamber import _FLARE, _SMALL_LAYERS, N_LAYERS, N_WIRES, _plate_z
+from kloepy.detector._motion import FreeState
+from kloepy.detector.chamber import _FLARE, _SMALL_LAYERS, N_LAYERS, N_WIRES, end_plate_z
 from kloepy.detector.conditions import ChamberConstants
 from kloepy.detector.drift import _ANGLE_BINS, _DEFORMED, _FIRST_DEFORMED, _SHAPES, N_RELATIONS
-from kloepy.detector.helix import _State
 from kloepy.detector.material import CHAMBER_GAS, stopping_power
 
 _TABLE_POINTS = 256
@@ -69,7 +69,7 @@ def make_wires(constants: ChamberConstants) -> Wires:
 
 @inlined
 def wire_point(chamber: Wires, wire: int, z: float) -> tuple[float, float]:
-    own: Any = chamber.wires[wire]
+    own = chamber.wires[wire]
     layer = chamber.layers[own["layer"]]
     across, drop = layer["stereo"] * z, chamber.sag * (1 - (z / layer["half_length"]) ** 2)
     return (
@@ -79,7 +79,7 @@ def wire_point(chamber: Wires, wire: int, z: float) -> tuple[float, float]:
 
 
 @inlined
-def approach(chamber: Wires, wire: int, state: _State) -> Approach:
+def approach(chamber: Wires, wire: int, state: FreeState) -> Approach:
     """Find where the tangent to a track comes nearest to a wire."""
     own = chamber.wires[wire]
     stereo = chamber.layers[own["layer"]]["stereo"]
@@ -122,10 +122,10 @@ def nearest_wire(chamber: Wires, layer: int, x: float, y: float, z: float) -> in
 
 
 @inlined
-def cell_at(wires: Wires, state: _State) -> int:
+def cell_at(wires: Wires, state: FreeState) -> int:
     """Return the wire whose cell holds a point, or -1."""
     rho = math.sqrt(state.x**2 + state.y**2)
-    half_length = _plate_z(rho)
+    half_length = end_plate_z(rho)
     layer = layer_at(rho, state.z, half_length)
     if not (0 <= layer < N_LAYERS and abs(state.z) < half_length):
         return -1

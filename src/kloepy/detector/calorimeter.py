@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kloepy._jit import helper, kernel
+from kloepy._kernels.jit import helper, kernel
 from kloepy.errors import UsageError
 
 __all__ = [
@@ -118,10 +118,11 @@ _Cell = tuple[int, tuple[float, float, float], tuple[float, float], tuple[float,
 
 
 @cache
-def _cross_sections() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def cell_shapes() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return each cell's direction from column to column, its width and its depth."""
     address = nominal().address
-    barrel, plane = address // 100000 == BARREL, address % 10 - 1
+    barrel = address // 100000 == BARREL
+    plane = address % 10 - 1
     angle = np.where(barrel, np.radians(15 * (address // 1000 % 100 - 1) + 90), 0)
     return (
         np.column_stack([np.cos(angle), np.sin(angle), 0 * angle]),
@@ -130,7 +131,7 @@ def _cross_sections() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     )
 
 
-def _at_crack() -> np.ndarray:
+def at_crack() -> np.ndarray:
     """Tell which cells are in the first or last column of a barrel module."""
     address = nominal().address
     return np.asarray((address // 100000 == BARREL) & np.isin(address // 10 % 100, (1, 12)))
@@ -151,7 +152,8 @@ def _endcap_cells(part: int) -> list[_Cell]:
     cells = []
     for module in range(32):
         columns, first_x, bend_y = _ENDCAP_MODULES[module % 16]
-        turn, at_hole = (1 if module < 16 else -1), module % 16 < 2
+        turn = 1 if module < 16 else -1
+        at_hole = module % 16 < 2
         low = _HOLE_BEND_Y if at_hole else -bend_y
         half = (bend_y - low) / 2
         for column, plane in np.ndindex(columns, N_PLANES):
@@ -167,11 +169,12 @@ def _endcap_cells(part: int) -> list[_Cell]:
 
 
 @helper
-def _point_on_fibre(calorimeter: Calorimeter, cell: int, s: float) -> tuple[float, float, float]:
+def point_on_fibre(calorimeter: Calorimeter, cell: int, s: float) -> tuple[float, float, float]:
     x, y, z = calorimeter.centre[cell, 0], calorimeter.centre[cell, 1], calorimeter.centre[cell, 2]
     if calorimeter.address[cell] // 100000 == BARREL:
         return x, y, s
-    straight, radius = calorimeter.straight[cell, 1], _BEND_Z - abs(z)
+    straight = calorimeter.straight[cell, 1]
+    radius = _BEND_Z - abs(z)
     past = abs(s) - straight
     if not past > 0:
         return x, y + s, z
@@ -181,11 +184,12 @@ def _point_on_fibre(calorimeter: Calorimeter, cell: int, s: float) -> tuple[floa
 
 
 @helper
-def _along_fibre(calorimeter: Calorimeter, cell: int, y: float, z: float) -> float:
+def along_fibre(calorimeter: Calorimeter, cell: int, y: float, z: float) -> float:
     """Return s of the point on the cell's fibres that is nearest to y and z."""
     if calorimeter.address[cell] // 100000 == BARREL:
         return z
-    height, straight = y - calorimeter.centre[cell, 1], calorimeter.straight[cell, 1]
+    height = y - calorimeter.centre[cell, 1]
+    straight = calorimeter.straight[cell, 1]
     if abs(height) <= straight:
         return height
     radius, before_end = _BEND_Z - abs(calorimeter.centre[cell, 2]), _BEND_Z - abs(z)
@@ -194,7 +198,7 @@ def _along_fibre(calorimeter: Calorimeter, cell: int, y: float, z: float) -> flo
 
 
 @helper
-def _gap_to_face(calorimeter: Calorimeter, x: float, y: float, z: float) -> float:
+def gap_to_face(calorimeter: Calorimeter, x: float, y: float, z: float) -> float:
     """Return the distance to the nearest inner face; negative once past it."""
     x, y = x - calorimeter.axis_x, y - calorimeter.axis_y
     sector = math.pi / 12
@@ -207,7 +211,7 @@ def _gap_to_face(calorimeter: Calorimeter, x: float, y: float, z: float) -> floa
 def _positions(calorimeter: Calorimeter, cells: np.ndarray, s: np.ndarray) -> np.ndarray:
     points = np.empty((len(cells), 3))
     for i in range(len(cells)):
-        points[i, 0], points[i, 1], points[i, 2] = _point_on_fibre(calorimeter, cells[i], s[i])
+        points[i, 0], points[i, 1], points[i, 2] = point_on_fibre(calorimeter, cells[i], s[i])
     return points
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kloepy._jit import helper
+from kloepy._kernels.jit import helper
 from kloepy.errors import UsageError
 
 __all__ = ["INNER_RADIUS", "N_LAYERS", "N_WIRES", "OUTER_RADIUS", "Chamber", "nominal"]
@@ -65,7 +65,7 @@ class Chamber(NamedTuple):
 
 
 @helper
-def _plate_z(radius: Any) -> Any:
+def end_plate_z(radius: Any) -> Any:
     return _HALF_LENGTH - _PLATE_RADIUS + np.sqrt(_PLATE_RADIUS**2 - radius**2)
 
 
@@ -78,6 +78,6 @@ def nominal() -> Chamber:
     radius = 28.5 + np.cumsum(height) - height / 2
     n_wires = np.where(small, 84 + 6 * layer, 108 + 6 * (layer - _SMALL_LAYERS))
     at_plate = radius + _FLARE
-    half_length = _plate_z(at_plate)
+    half_length = end_plate_z(at_plate)
     stereo = (-1.0) ** layer * np.sqrt(at_plate**2 - radius**2) / half_length
     return Chamber(radius, height, n_wires, np.cumsum(n_wires) - n_wires, stereo, half_length)

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import tomli_w
 
-from kloepy._settings import PAPER, TUNED, Settings, setting
+from kloepy._support.settings import PAPER, TUNED, Settings, setting
 from kloepy.detector import calorimeter
 from kloepy.detector.calorimeter import N_CELLS
 from kloepy.detector.chamber import N_WIRES

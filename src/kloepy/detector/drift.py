@@ -10,6 +10,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
+from kloepy._support.settings import Loadable
 from kloepy.detector.conditions import ChamberConstants
 from kloepy.errors import UsageError
 
@@ -22,14 +23,14 @@ REACH = np.repeat([2.0, 3.0], N_RELATIONS // 2) * 0.78
 _ANGLE_BINS, _FIRST_DEFORMED, _DEFORMED, _SHAPES = 36, 10, 16, 6
 
 
-def coefficients(constants: ChamberConstants | None = None) -> np.ndarray:
+def coefficients(constants: Loadable[ChamberConstants] = None) -> np.ndarray:
     """Return the 232 rows of 6 coefficients in ns that some constants stand for."""
     constants = ChamberConstants.load(constants)
     return constants.drift_scale * (np.array(constants.space_time or _nominal()))
 
 
 def drift_time(
-    relation: ArrayLike, distance: ArrayLike, constants: ChamberConstants | None = None
+    relation: ArrayLike, distance: ArrayLike, constants: Loadable[ChamberConstants] = None
 ) -> np.ndarray:
     """Return the drift time in ns for distances in cm."""
     relation = np.asarray(relation)

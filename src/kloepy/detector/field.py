@@ -1,23 +1,14 @@
 """The solenoid's field: uniform, or a map in radius and z."""
 
-import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from kloepy._jit import helper, inlined
-from kloepy._settings import PAPER, Settings, setting
+from kloepy._support.settings import PAPER, Settings, setting
+from kloepy.detector._field_grid import FieldGrid, field_at
 from kloepy.errors import UsageError
 
 __all__ = ["Field"]
-
-
-class _Grid(NamedTuple):
-    bz: np.ndarray
-    br: np.ndarray
-    r_step: float
-    z_step: float
 
 
 @dataclass(frozen=True)
@@ -43,35 +34,11 @@ class Field(Settings):
 
     def at(self, x: float, y: float, z: float) -> tuple[float, float, float]:
         """Return B_x, B_y and B_z in tesla at a point in cm."""
-        return _field_at(self._grid(), x, y, z)
-
-    def _grid(self) -> _Grid:
-        bz = self.bz * np.array(self.axial_map or [[1.0]])
-        br = self.bz * np.array(self.radial_map) if self.radial_map else np.zeros_like(bz)
-        return _Grid(bz, br, self.r_step, self.z_step)
+        return field_at(field_grid(self), x, y, z)
 
 
-@inlined
-def _field_at(grid: _Grid, x: float, y: float, z: float) -> tuple[float, float, float]:
-    rows, columns = grid.bz.shape
-    if rows == 1:
-        return 0.0, 0.0, grid.bz[0, 0]
-    r = math.sqrt(x * x + y * y)
-    i, u = _bin(r / grid.r_step, rows)
-    j, v = _bin(z / grid.z_step + (columns - 1) / 2, columns)
-    outward = _bilinear(grid.br, i, j, u, v) / max(r, 1e-9)
-    return outward * x, outward * y, _bilinear(grid.bz, i, j, u, v)
-
-
-@helper
-def _bin(position: float, size: int) -> tuple[int, float]:
-    position = min(position, size - 1.0) if position > 0 else 0.0
-    index = min(int(position), size - 2)
-    return index, position - index
-
-
-@helper
-def _bilinear(table: np.ndarray, i: int, j: int, u: float, v: float) -> float:
-    near = table[i, j] + v * (table[i, j + 1] - table[i, j])
-    far = table[i + 1, j] + v * (table[i + 1, j + 1] - table[i + 1, j])
-    return near + u * (far - near)
+def field_grid(field: Field) -> FieldGrid:
+    """Lay a field out for kernels. This is internal to kloepy."""
+    bz = field.bz * np.array(field.axial_map or [[1.0]])
+    br = field.bz * np.array(field.radial_map) if field.radial_map else np.zeros_like(bz)
+    return FieldGrid(bz, br, field.r_step, field.z_step)

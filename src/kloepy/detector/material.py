@@ -8,8 +8,8 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from kloepy._jit import helper
-from kloepy._settings import TUNED, Settings, setting
+from kloepy._kernels.jit import helper
+from kloepy._support.settings import TUNED, Settings, setting
 
 __all__ = ["Material", "Medium", "Wall", "scattering_angle", "stopping_power"]
 

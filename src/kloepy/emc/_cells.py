@@ -3,21 +3,23 @@
 import awkward as ak
 import numpy as np
 
+from kloepy._support.settings import Loadable
 from kloepy.detector import calorimeter
 from kloepy.detector.calorimeter import Calorimeter
 from kloepy.detector.conditions import CalorimeterConstants
-from kloepy.events._flat import Table, make_collection
+from kloepy.events.internal import Table, make_collection
 
 READINGS = "energy_a energy_b t_a t_b"
 
 
 def calibrate_digits(
     digits: ak.Array,
-    constants: CalorimeterConstants | None = None,
+    constants: Loadable[CalorimeterConstants] = None,
     geometry: Calorimeter | None = None,
 ) -> ak.Array:
     """Convert ``CellDigit`` counts to ``CellSignal``: MeV and ns at each side, NaN if missing."""
-    constants, geometry = CalorimeterConstants.load(constants), geometry or calorimeter.nominal()
+    constants = CalorimeterConstants.load(constants)
+    geometry = geometry or calorimeter.nominal()
     table = Table(digits, "CellDigit")
     cell = geometry.cell_index(table["address"])
     columns = {"address": table["address"]}
@@ -26,7 +28,8 @@ def calibrate_digits(
             constants.per_cell(f"{name}_{side}")[cell]
             for name in ("pedestal", "mip", "tdc_slope", "time_offset")
         )
-        charge, tdc = table[f"adc_{side}"] - pedestal, table[f"tdc_{side}"]
+        charge = table[f"adc_{side}"] - pedestal
+        tdc = table[f"tdc_{side}"]
         energy = constants.energy_scale * charge / mip
         columns[f"energy_{side}"] = np.where(charge > 0, energy, np.nan)
         columns[f"t_{side}"] = np.where(tdc >= 0, slope * tdc - offset, np.nan)
@@ -35,11 +38,12 @@ def calibrate_digits(
 
 def make_cells(
     signals: ak.Array,
-    constants: CalorimeterConstants | None = None,
+    constants: Loadable[CalorimeterConstants] = None,
     geometry: Calorimeter | None = None,
 ) -> ak.Array:
     """Make a ``Cell``, in MeV, ns and cm, of each ``CellSignal`` that has all four readings."""
-    constants, geometry = CalorimeterConstants.load(constants), geometry or calorimeter.nominal()
+    constants = CalorimeterConstants.load(constants)
+    geometry = geometry or calorimeter.nominal()
     table = Table(signals, "CellSignal")
     readings = table.stack(READINGS)
     complete = np.isfinite(readings).all(axis=1)

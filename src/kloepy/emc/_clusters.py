@@ -5,6 +5,7 @@ from typing import Any
 import awkward as ak
 import numpy as np
 
+from kloepy._support.settings import Loadable
 from kloepy.detector import calorimeter
 from kloepy.detector.calorimeter import N_PLANES, Calorimeter
 from kloepy.detector.conditions import CalorimeterConstants
@@ -12,16 +13,23 @@ from kloepy.emc._cells import READINGS
 from kloepy.emc._config import ClusterConfig
 from kloepy.emc._grouping import Cuts, group_cells, sort_cells
 from kloepy.emc._incomplete import Recovery, recover
-from kloepy.events._flat import Table, check_aligned, make_collection, numbers, offsets_of
+from kloepy.events.internal import (
+    Numbers,
+    Table,
+    check_aligned,
+    make_collection,
+    numbers,
+    offsets_of,
+)
 
 
 def find_clusters(
     cells: ak.Array,
     *,
     signals: ak.Array | None = None,
-    t0: Any = 0.0,
-    config: ClusterConfig | None = None,
-    constants: CalorimeterConstants | None = None,
+    t0: Numbers = 0.0,
+    config: Loadable[ClusterConfig] = None,
+    constants: Loadable[CalorimeterConstants] = None,
     geometry: Calorimeter | None = None,
 ) -> ak.Array:
     """Return the ``Cluster`` collection of some ``Cell`` rows, in MeV, ns and cm, by time.
@@ -36,15 +44,16 @@ def find_clusters(
 def assign_cells(
     cells: ak.Array,
     *,
-    config: ClusterConfig | None = None,
-    constants: CalorimeterConstants | None = None,
+    config: Loadable[ClusterConfig] = None,
+    constants: Loadable[CalorimeterConstants] = None,
     geometry: Calorimeter | None = None,
 ) -> ak.Array:
     """Return the index of each cell's cluster; -1 if it has a NaN or no positive energy.
 
     The order of the cells does not matter.
     """
-    config, geometry = ClusterConfig.load(config), geometry or calorimeter.nominal()
+    config = ClusterConfig.load(config)
+    geometry = geometry or calorimeter.nominal()
     table = Table(cells, "Cell")
     rows, values = _usable_in_order(table)
     labels = np.full(len(table), -1, np.int32)
@@ -64,9 +73,9 @@ def sum_clusters(
     assignment: ak.Array,
     *,
     signals: ak.Array | None = None,
-    t0: Any = 0.0,
-    config: ClusterConfig | None = None,
-    constants: CalorimeterConstants | None = None,
+    t0: Numbers = 0.0,
+    config: Loadable[ClusterConfig] = None,
+    constants: Loadable[CalorimeterConstants] = None,
     geometry: Calorimeter | None = None,
 ) -> ak.Array:
     """Sum cells into the clusters that ``assignment`` indexes; see ``find_clusters``.
@@ -76,12 +85,16 @@ def sum_clusters(
     table = Table(ak.with_field(cells, assignment, "cluster"), "Cell")
     rows, values = _usable_in_order(table)
     assigned = table["cluster"][rows] >= 0
-    rows, values = rows[assigned], values[assigned]
-    event, label, energy = table.event[rows], table["cluster"][rows], values[:, 0]
+    rows = rows[assigned]
+    values = values[assigned]
+    event = table.event[rows]
+    label = table["cluster"][rows]
+    energy = values[:, 0]
     counts = np.zeros(len(table.counts), np.int64)
     np.maximum.at(counts, event, label + 1)
     offsets = offsets_of(counts)
-    owner, size = offsets[event] + label, offsets[-1]
+    owner = offsets[event] + label
+    size = offsets[-1]
 
     sums = [np.bincount(owner, energy * column, size) for column in values[:, 1:].T]
     with np.errstate(invalid="ignore"):  # an index that no cell has
@@ -117,11 +130,12 @@ def _by_plane(owner: np.ndarray, address: np.ndarray, energy: np.ndarray, size: 
 
 
 def _recovery(
-    config: ClusterConfig | None,
-    constants: CalorimeterConstants | None,
+    config: Loadable[ClusterConfig],
+    constants: Loadable[CalorimeterConstants],
     geometry: Calorimeter | None,
 ) -> Recovery:
-    config, constants = ClusterConfig.load(config), CalorimeterConstants.load(constants)
+    config = ClusterConfig.load(config)
+    constants = CalorimeterConstants.load(constants)
     return Recovery(
         geometry or calorimeter.nominal(),
         constants.per_cell("light_speed"),

@@ -1,11 +1,12 @@
 """Cuts of the calorimeter reconstruction."""
 
 from dataclasses import dataclass
-from typing import Any
 
+import awkward as ak
 import numpy as np
 
-from kloepy._settings import PAPER, TUNED, Settings, setting
+from kloepy._support.settings import PAPER, TUNED, Settings, setting
+from kloepy.events.internal import Table
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class StartTimeConfig(Settings):
     min_energy: float = setting(50.0, "MeV", "energy", PAPER)
     min_radius: float = setting(60.0, "cm", "distance from the beam line", PAPER, within=(0, 1e4))
 
-    def accepts(self, clusters: Any) -> np.ndarray:
+    def accepts(self, clusters: ak.Array | Table) -> np.ndarray:
         """Tell which clusters pass; ``clusters["energy"]`` and so on are in MeV and cm."""
         return (clusters["energy"] > self.min_energy) & (
             np.hypot(clusters["x"], clusters["y"]) > self.min_radius

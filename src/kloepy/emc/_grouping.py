@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kloepy._fast_math import norm
-from kloepy._jit import helper, jitable, kernel
-from kloepy._union_find import join, number_groups
-from kloepy.detector.calorimeter import BARREL, Calorimeter, _along_fibre, split_address
+from kloepy._kernels.fast_math import norm
+from kloepy._kernels.jit import helper, jitable, kernel
+from kloepy._kernels.union_find import join, number_groups
+from kloepy.detector.calorimeter import BARREL, Calorimeter, split_address
+from kloepy.detector.internal import along_fibre
 
 ENERGY, T, X, Y, Z = range(5)
 _T_A, _T_B, _IN_BARREL = 5, 6, 7
@@ -26,7 +27,8 @@ def sort_cells(
     offsets: np.ndarray, address: np.ndarray, columns: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the rows with finite values and positive energy, by event and address, and those."""
-    rows, filled = np.empty(len(address), np.int64), 0
+    rows = np.empty(len(address), np.int64)
+    filled = 0
     for event in range(len(offsets) - 1):
         first = filled
         for row in range(offsets[event], offsets[event + 1]):
@@ -34,9 +36,11 @@ def sort_cells(
             for k in range(len(columns)):
                 usable &= math.isfinite(columns[k, row])
             if usable:
-                at, filled = filled, filled + 1
+                at = filled
+                filled = filled + 1
                 while at > first and address[rows[at - 1]] > address[row]:
-                    rows[at], at = rows[at - 1], at - 1
+                    rows[at] = rows[at - 1]
+                    at = at - 1
                 rows[at] = row
     values = np.empty((filled, len(columns)))
     for i in range(filled):
@@ -59,7 +63,8 @@ def group_cells(
     labels = np.empty(len(cell), np.int64)
     for event in range(len(offsets) - 1):
         start, stop = offsets[event], offsets[event + 1]
-        own, label = rows[start:stop], labels[start:stop]
+        own = rows[start:stop]
+        label = labels[start:stop]
         count = _touching(geometry, cell[start:stop], label)
         count = _split(own, label, count, cuts.split_spread)
         count = _merge(_centroids(own, label, count), label, cuts)
@@ -75,7 +80,7 @@ def _with_side_times(
     for i in range(len(cell)):
         for k in range(5):
             rows[i, k] = values[i, k]
-        lag = _along_fibre(geometry, cell[i], values[i, Y], values[i, Z]) / light_speed[cell[i]]
+        lag = along_fibre(geometry, cell[i], values[i, Y], values[i, Z]) / light_speed[cell[i]]
         rows[i, _T_A], rows[i, _T_B] = values[i, T] + lag, values[i, T] - lag
         rows[i, _IN_BARREL] = geometry.address[cell[i]] // 100000 == BARREL
     return rows
@@ -173,7 +178,8 @@ def _number_by_time(groups: np.ndarray, label: np.ndarray) -> None:
         if label[i] == own:  # as the cell before
             label[i] = earlier
             continue
-        own, earlier = label[i], 0
+        own = label[i]
+        earlier = 0
         for other in range(len(groups)):
             tied = other < own and not groups[other, T] > groups[own, T]
             earlier += tied or groups[other, T] < groups[own, T]

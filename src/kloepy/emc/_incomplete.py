@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kloepy._jit import helper, kernel
-from kloepy.detector.calorimeter import Calorimeter, _along_fibre, _point_on_fibre
+from kloepy._kernels.jit import helper, kernel
+from kloepy.detector.calorimeter import Calorimeter
+from kloepy.detector.internal import along_fibre, point_on_fibre
 
 
 class Recovery(NamedTuple):
@@ -30,13 +31,14 @@ def recover(
 
     ``readings`` holds E_A, E_B, t_A and t_B; ``clusters`` holds t, x, y and z.
     """
-    owner, energy = np.full(len(cell), -1), np.zeros(len(cell))
+    owner = np.full(len(cell), -1)
+    energy = np.zeros(len(cell))
     for i in range(len(cell)):
         nearest = setup.max_across
         for k in range(cluster_offsets[event[i]], cluster_offsets[event[i] + 1]):
-            s = _along_fibre(setup.geometry, cell[i], clusters[k, 2], clusters[k, 3])
+            s = along_fibre(setup.geometry, cell[i], clusters[k, 2], clusters[k, 3])
             s = min(max(s, setup.geometry.ends[cell[i], 0]), setup.geometry.ends[cell[i], 1])
-            x, y, z = _point_on_fibre(setup.geometry, cell[i], s)
+            x, y, z = point_on_fibre(setup.geometry, cell[i], s)
             across = math.sqrt(
                 (x - clusters[k, 1]) ** 2 + (y - clusters[k, 2]) ** 2 + (z - clusters[k, 3]) ** 2
             )

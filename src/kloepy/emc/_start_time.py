@@ -1,19 +1,24 @@
 """The first estimate of the event-start time."""
 
 import math
-from typing import Any
 
 import awkward as ak
 import numpy as np
 
-from kloepy._jit import kernel
+from kloepy._kernels.jit import kernel
+from kloepy._support.settings import Loadable
 from kloepy.constants import C
+from kloepy.detector.conditions import Timing
 from kloepy.emc._config import StartTimeConfig
-from kloepy.events._flat import Table, numbers
+from kloepy.events.internal import Numbers, Table, numbers
 
 
 def event_start_time(
-    clusters: ak.Array, timing: Any, *, t0: Any = 0.0, config: StartTimeConfig | None = None
+    clusters: ak.Array,
+    timing: ak.Array | Timing,
+    *,
+    t0: Numbers = 0.0,
+    config: Loadable[StartTimeConfig] = None,
 ) -> np.ndarray:
     """Return the bunch crossing, in ns on the TDC clock, that makes the first cluster a photon.
 
@@ -26,7 +31,8 @@ def event_start_time(
         t0: What has been subtracted from the cluster times already, in ns.
         config: The cuts on the first cluster.
     """
-    config, table = StartTimeConfig.load(config), Table(clusters, "Cluster")
+    config = StartTimeConfig.load(config)
+    table = Table(clusters, "Cluster")
     delay, period, t0 = (
         np.broadcast_to(numbers(value), len(table.counts)).astype(np.float64)
         for value in (timing.delay, timing.period, t0)
@@ -53,17 +59,23 @@ def _lags(
     """Return t - r/c of each event's first cluster."""
     lags = np.empty(len(offsets) - 1)
     for event in range(len(lags)):
-        first, any_first, earliest, any_earliest = -1, -1, np.inf, np.inf
+        first = -1
+        any_first = -1
+        earliest = np.inf
+        any_earliest = np.inf
         for i in range(offsets[event], offsets[event + 1]):
             if t[i] < earliest:  # rarely, once a cluster has passed
                 radius2 = np.float64(x[i]) ** 2 + np.float64(y[i]) ** 2
                 if not math.isfinite(radius2 + z[i] + t[i]):
                     continue
                 if t[i] < any_earliest:
-                    any_first, any_earliest = i, t[i]
+                    any_first = i
+                    any_earliest = t[i]
                 if energy[i] > min_energy and radius2 > min_radius**2:
-                    first, earliest = i, t[i]
-        i, lags[event] = first if first >= 0 else any_first, np.nan
+                    first = i
+                    earliest = t[i]
+        i = first if first >= 0 else any_first
+        lags[event] = np.nan
         if i >= 0:
             path2 = np.float64(x[i]) ** 2 + np.float64(y[i]) ** 2 + np.float64(z[i]) ** 2
             lags[event] = t[i] - math.sqrt(path2) / C

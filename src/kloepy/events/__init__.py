@@ -5,12 +5,14 @@ from kloepy.events._build import has, make_events, update
 from kloepy.events._columns import Collection, Column
 from kloepy.events._join import concatenate
 from kloepy.events._model import COLLECTIONS, SCALARS, STREAMS
+from kloepy.events._needs import AnyOf
 from kloepy.events._provenance import provenance
 
 __all__ = [
     "COLLECTIONS",
     "SCALARS",
     "STREAMS",
+    "AnyOf",
     "Collection",
     "Column",
     "concatenate",

@@ -1,13 +1,14 @@
 """Methods and links of events and their collections."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import awkward as ak
 import numpy as np
 
-from kloepy._text import suggest
+from kloepy._support.text import suggest
 from kloepy.events._build import EVENTS, mend_links, update
-from kloepy.events._flat import record_name
+from kloepy.events._flat import Numbers, record_name
 from kloepy.events._identity import OWNER
 from kloepy.events._links import Linked, as_array, follow, pointing_at, target_of
 from kloepy.events._model import COLLECTIONS
@@ -91,18 +92,18 @@ class _Rows(_Helpful):
 
 class _Placed(_Rows):
     @property
-    def position(self: Any) -> Any:
+    def position(self: Any) -> ak.Array:
         """Position as a vector, cm."""
         return vectors(x=self["x"], y=self["y"], z=self["z"])
 
 
 class _Moving(_Rows):
     @property
-    def momentum(self: Any) -> Any:
+    def momentum(self: Any) -> ak.Array:
         """Momentum as a vector, MeV."""
         return vectors(px=self["px"], py=self["py"], pz=self["pz"])
 
-    def p4(self: Any, mass: Any) -> Any:
+    def p4(self: Any, mass: Numbers) -> ak.Array:
         """Return the four-momentum in MeV for a mass in MeV."""
         p = self.momentum
         return vectors(px=p.x, py=p.y, pz=p.z, E=np.sqrt(p.mag2 + mass**2))
@@ -132,12 +133,12 @@ class Cluster(_Placed):
         "Cluster", pointing_at("TrackCluster", "cluster", "track"), "Tracks that hit it."
     )
 
-    def photon(self: Any, origin: Any = (0.0, 0.0, 0.0)) -> Any:
+    def photon(self: Any, origin: ak.Array | Sequence[float] = (0.0, 0.0, 0.0)) -> ak.Array:
         """Return the four-momentum in MeV of a photon that flew here from ``origin``.
 
         ``origin`` is in cm: three numbers, or anything with x, y and z, such as ``events.Beam``.
         """
-        start = (origin.x, origin.y, origin.z) if hasattr(origin, "x") else origin
+        start = [getattr(origin, axis) for axis in "xyz"] if hasattr(origin, "x") else origin
         here = self.position
         x, y, z = here.x - start[0], here.y - start[1], here.z - start[2]
         scale = self["energy"] / np.sqrt(x**2 + y**2 + z**2)

@@ -10,6 +10,7 @@ from kloepy.errors import DataWarning, MissingInputError, UsageError
 from kloepy.events._flat import record_name
 from kloepy.events._identity import OWNER
 from kloepy.events._model import COLLECTIONS, SCALARS
+from kloepy.events._needs import AnyOf, lacking
 from kloepy.events._provenance import attrs_with, record_of
 from kloepy.events._relink import relinked, relinked_after_the_fact
 from kloepy.events._vectors import behavior_for
@@ -45,7 +46,8 @@ def update(
     If a collection is replaced by some of its rows, in any order, links into it follow them.
     If it is replaced by other rows, those links are dropped with a warning.
     """
-    values, held = dict(values or {}), _record_of(events).fields
+    values = dict(values or {})
+    held = _record_of(events).fields
     fields = {name: ak.Array(events.layout[name], behavior=events.behavior) for name in held}
     for name in drop:
         _set(fields, name, None)
@@ -68,7 +70,7 @@ def update(
 def has(events: ak.Array, name: str) -> bool:
     """Tell whether events hold ``"Cluster"`` or ``"Cluster.energy"``; ``"a|b"`` means either."""
     record = _record_of(events)
-    for owner, _, column in (option.partition(".") for option in name.split("|")):
+    for owner, _, column in (option.partition(".") for option in AnyOf(name).options):
         if owner in record.fields:
             content = record.contents[record.field_to_index(owner)]
             if not column or column in content.fields:
@@ -121,26 +123,6 @@ def _is_records(layout: ak.contents.Content) -> bool:
     return bool(layout.fields) and layout.purelist_depth == 1
 
 
-def is_among(name: str, columns: Iterable[str]) -> bool:
-    """Tell whether a collection or column, or one of ``"a|b"``, is in the list of columns."""
-    options = name.split("|")
-    return any(column in options or column.partition(".")[0] in options for column in columns)
-
-
-def lacking(needs: Iterable[str], columns: Iterable[str]) -> list[str]:
-    """Name what is needed and not there: the collection if all of it is missing."""
-    columns = list(columns)
-    missing = [
-        " or ".join(
-            option if is_among(option.partition(".")[0], columns) else option.partition(".")[0]
-            for option in need.split("|")
-        )
-        for need in needs
-        if not is_among(need, columns)
-    ]
-    return list(dict.fromkeys(missing))
-
-
 def require(events: ak.Array, needs: Iterable[str], user: str) -> None:
     """Raise an error that names each missing input of ``user``."""
     missing = lacking(needs, columns_of(events))
@@ -149,11 +131,6 @@ def require(events: ak.Array, needs: Iterable[str], user: str) -> None:
             f"{user} needs {' and '.join(missing)}, which the events lack. "
             "Read a file that has it, or run the stage that makes it."
         )
-
-
-def dotted(owner: str, columns: str) -> tuple[str, ...]:
-    """Spell out ``"Cluster.x"``, ``"Cluster.y"`` from ``"Cluster"`` and ``"x y"``."""
-    return tuple(f"{owner}.{column}" for column in columns.split())
 
 
 def in_model_order(names: Iterable[str], model: Iterable[str] | None = None) -> list[str]:

@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import awkward as ak
 import numpy as np
 
 from kloepy.errors import MissingInputError, UsageError
 from kloepy.events._model import COLLECTIONS
+
+Numbers: TypeAlias = float | np.ndarray | ak.Array
+"""One number for all events or rows, or one for each."""
 
 
 class Table:
@@ -25,7 +28,8 @@ class Table:
         layout = collection.layout
         if isinstance(layout, ak.contents.ListOffsetArray) and layout.offsets[0] == 0:
             self.offsets = np.ascontiguousarray(layout.offsets.data, np.int64)
-            self.counts, self._rows = np.diff(self.offsets), layout.content
+            self.counts = np.diff(self.offsets)
+            self._rows = layout.content
         else:
             self.counts = numbers(ak.num(collection, axis=1)).clip(0)
             self.offsets = offsets_of(self.counts)
@@ -138,7 +142,7 @@ def pair_rows(
     return np.repeat(rows, partners), np.arange(partners.sum()) + np.repeat(shift, partners)
 
 
-def numbers(values: Any) -> np.ndarray:
+def numbers(values: Numbers | ak.contents.Content) -> np.ndarray:
     """Return one value per entry as a contiguous float64, int64 or bool array."""
     values = values.layout if isinstance(values, ak.Array) else values
     if isinstance(values, ak.contents.Content):

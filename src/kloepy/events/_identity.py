@@ -4,8 +4,6 @@ awkward selects records lazily, by index, and leaves their columns in place. So 
 row's first value identifies the row, and collections need no hidden column.
 """
 
-from typing import Any
-
 import awkward as ak
 import numpy as np
 
@@ -18,7 +16,7 @@ def positions_in(rows: ak.Array, collection: ak.Array) -> ak.Array | None:
     known = np.asarray(ak.flatten(_addresses(collection), axis=None))
     order = np.argsort(known, kind="stable")
 
-    def position(layout: Any, **_: Any) -> Any:
+    def position(layout: ak.contents.Content, **_: object) -> ak.contents.Content | None:
         if not layout.is_numpy:
             return None
         slot = np.append(order, -1)[np.searchsorted(known, layout.data, sorter=order)]
@@ -29,7 +27,7 @@ def positions_in(rows: ak.Array, collection: ak.Array) -> ak.Array | None:
 
 
 def _addresses(rows: ak.Array) -> ak.Array:
-    def address(layout: Any, **_: Any) -> Any:
+    def address(layout: ak.contents.Content, **_: object) -> ak.contents.Content | None:
         if layout.is_record:
             return ak.transform(address, layout.content(0), highlevel=False)
         if layout.is_numpy:

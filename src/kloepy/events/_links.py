@@ -1,7 +1,6 @@
 """Follow index columns from rows that were sliced or masked after leaving their events."""
 
 from collections.abc import Callable
-from typing import Any
 
 import awkward as ak
 import numpy as np
@@ -48,7 +47,7 @@ def pointing_at(source: str, column: str, then: str | None = None) -> Linked:
     return linked
 
 
-def follow(rows: Any, name: str, linked: Linked) -> Any:
+def follow(rows: ak.Array | ak.Record, name: str, linked: Linked) -> ak.Array | ak.Record:
     """Replace each of ``rows``, taken from collection ``name``, by what it links to."""
     if isinstance(rows, ak.Record):
         return follow(as_array(rows), name, linked)[0]
@@ -61,7 +60,7 @@ def follow(rows: Any, name: str, linked: Linked) -> Any:
         )
     results = linked(events)
 
-    def replace(layout: Any, **_: Any) -> Any:
+    def replace(layout: ak.contents.Content, **_: object) -> ak.contents.Content | None:
         if not layout.is_numpy:
             return None
         # Rows under a mask have no position, and take any.

@@ -356,5 +356,6 @@ def declared(name: str) -> Column | None:
 
 def is_truth(name: str) -> bool:
     """Tell whether a column is Monte Carlo truth."""
-    column, owner = declared(name), name.partition(".")[0]
+    column = declared(name)
+    owner = name.partition(".")[0]
     return bool(column and column.truth) or (owner in COLLECTIONS and COLLECTIONS[owner].truth)

@@ -11,7 +11,8 @@ from kloepy.events._flat import numbers
 
 def per_event(events: ak.Array, owner: str, nominal: Mapping[str, float]) -> dict[str, np.ndarray]:
     """Return columns of ``Beam`` or ``Timing``; missing or impossible values become nominal."""
-    held, values = columns_of(events), {}
+    held = columns_of(events)
+    values = {}
     for name, default in nominal.items():
         stored = numbers(events[owner][name]) if f"{owner}.{name}" in held else np.nan
         valid = np.isfinite(stored) & ((stored > 0) | (name not in ("sqrt_s", "period")))

@@ -5,7 +5,7 @@ import itertools
 import awkward as ak
 import numpy as np
 
-from kloepy._html import table
+from kloepy._support.html import table
 from kloepy.events._model import declared
 from kloepy.events._provenance import provenance
 

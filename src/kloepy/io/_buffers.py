@@ -8,8 +8,8 @@ import awkward as ak
 from coffea.nanoevents.mapping.base import Accessed
 from coffea.nanoevents.util import key_to_tuple
 
-from kloepy.events._build import EVENTS, in_model_order
-from kloepy.io._source import Source
+from kloepy.events.internal import EVENTS, in_model_order
+from kloepy.io.sources import Source
 
 
 class Buffers(Mapping[str, Any]):

@@ -9,10 +9,9 @@ from coffea.nanoevents import NanoEventsFactory
 from coffea.processor import Runner
 
 from kloepy.errors import UsageError
-from kloepy.events._provenance import attrs_with, record_of
-from kloepy.events._vectors import behavior_for
+from kloepy.events.internal import attrs_with, behavior_for, record_of
 from kloepy.io._buffers import Buffers
-from kloepy.io._source import Source
+from kloepy.io.sources import Source
 
 _coffea_build = NanoEventsFactory._from_mapping.__func__
 _coffea_preprocess = Runner._preprocess_fileset_root

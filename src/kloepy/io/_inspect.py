@@ -6,10 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from kloepy.errors import UsageError
-from kloepy.io._file import open_file
-from kloepy.io._inputs import expand, is_kid
-from kloepy.io._source import Request, Source
-from kloepy.io._tree import tree_names
+from kloepy.io.root import open_file, tree_names
+from kloepy.io.sources import Request, Source, expand, is_kid
 
 
 @dataclass(frozen=True)

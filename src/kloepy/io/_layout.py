@@ -8,9 +8,9 @@ import awkward as ak
 import numpy as np
 
 from kloepy.errors import FileError
-from kloepy.events._flat import offsets_of
-from kloepy.events._model import COLLECTIONS, declared, is_truth
-from kloepy.io._tree import Tree
+from kloepy.events import COLLECTIONS
+from kloepy.events.internal import declared, is_truth, offsets_of
+from kloepy.io.root import Tree
 
 
 class Values(NamedTuple):
@@ -61,7 +61,8 @@ class Layout:
 
     def indexed_blocks(self, name: str) -> set[str]:
         """Return the blocks in which a column depends on the positions of rows."""
-        own, column = name.partition(".")[0], declared(name)
+        own = name.partition(".")[0]
+        column = declared(name)
         others = {self.block_of(branch) for branch in self.columns[name].branches} - {own}
         return {block for block in (*others, column and column.link) if block in COLLECTIONS}
 
@@ -174,7 +175,8 @@ class Chunk:
                 )
 
     def _counted(self, branch: str, array: ak.Array, block: str) -> Values:
-        counts, layout = self.counts(block), array.layout
+        counts = self.counts(block)
+        layout = array.layout
         if isinstance(layout, ak.contents.ListOffsetArray) and layout.content.is_numpy:
             offsets = self.offsets(block)
             if np.array_equal(layout.offsets.data, offsets):
@@ -193,7 +195,8 @@ class Chunk:
     def _miscounted(self, block: str, branch: str, entry: int) -> "InconsistentBranchError":
         """Blame the counter if all branches contradict it, and otherwise those that do."""
         counter, branches, _ = self.layout.blocks[block]
-        count, lengths = self.counts(block)[entry], {b: self._lengths(b)[entry] for b in branches}
+        count = self.counts(block)[entry]
+        lengths = {b: self._lengths(b)[entry] for b in branches}
         cause = (
             f"has {lengths[branch]} values, which disagrees with the count of {count} from "
             f"{counter or branches[0]!r}"

@@ -6,23 +6,21 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import uproot
 
 from kloepy.errors import FileError
-from kloepy.events._join import names_of
-from kloepy.events._model import COLLECTIONS, SCALARS
-from kloepy.events._provenance import merged
-from kloepy.io._causes import reading
+from kloepy.events import COLLECTIONS, SCALARS
+from kloepy.events.internal import merged, names_of
 from kloepy.io._layout import Block, Layout, Recipe, Values
-from kloepy.io._tree import Tree
+from kloepy.io.root import Tree, reading
 
 FORMAT_VERSION = 1
 """The version of the files that this kloepy writes; it reads this one and all before it."""
 
-TREE = "Events"
 METADATA = "kloepy"
 
 
-def read_metadata(directory: Any, path: str) -> dict[str, Any] | None:
+def read_metadata(directory: uproot.ReadOnlyDirectory, path: str) -> dict[str, Any] | None:
     """Return what kloepy stored beside the tree, if it wrote the file or the parts of it.
 
     ``hadd`` keeps the description of each of its inputs, as a cycle of one key.
@@ -62,19 +60,23 @@ def _stored_as(entry: dict[str, Any]) -> tuple[Any, Any]:
     return entry.get("branches"), entry.get("counter")
 
 
-def plan(tree: Tree, metadata: dict[str, Any] | None, rename: Mapping[str, str | None]) -> Layout:
+def native_layout(
+    tree: Tree, metadata: dict[str, Any] | None, rename: Mapping[str, str | None]
+) -> Layout:
     """Lay out a kloepy tree; by its names alone if another program copied it."""
     present = {branch for branch in tree.branches if rename.get(branch, branch)}
     layout = Layout(metadata=metadata or {})
     described = metadata["columns"] if metadata else _by_name(present)
     for name, entry in described.items():
-        branches, counter = tuple(entry["branches"]), entry.get("counter")
+        branches = tuple(entry["branches"])
+        counter = entry.get("counter")
         if not present.issuperset(branches):
             continue
         if entry.get("text"):
             layout.verbatim[name] = branches[0]
             continue
-        owner, shape = name.partition(".")[0], entry.get("shape")
+        owner = name.partition(".")[0]
+        shape = entry.get("shape")
         layout.columns[name] = Recipe(branches, partial(_stack, shape) if shape else None)
         if "record" in entry:
             layout.records[owner] = entry["record"]
@@ -100,6 +102,9 @@ def _by_name(branches: set[str]) -> dict[str, dict[str, Any]]:
         for column in owner.columns
         if f"{owner.name}_{column}" in branches
     }
+    for branch in sorted(branches) if described else ():
+        if branch.startswith("Tag_"):  # a classifier's column needs no declaration
+            described.setdefault(branch.replace("_", ".", 1), {"branches": [branch]})
     return described and {**{name: {"branches": [name]} for name in SCALARS}, **described}
 
 

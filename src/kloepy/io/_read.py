@@ -7,13 +7,19 @@ from numbers import Integral
 
 import awkward as ak
 
-from kloepy._numbers import plain_numbers
+from kloepy._support.numbers import plain_numbers
 from kloepy.errors import DataWarning, UsageError
 from kloepy.events import concatenate
-from kloepy.io._inputs import Input, Sources, distinct, expand
-from kloepy.io._memory import within_memory
-from kloepy.io._repeats import Repeats
-from kloepy.io._source import Request, open_input
+from kloepy.io.sources import (
+    Input,
+    Repeats,
+    Request,
+    Sources,
+    distinct,
+    expand,
+    open_input,
+    within_memory,
+)
 
 
 @plain_numbers
@@ -42,11 +48,14 @@ def read(
     for bound in entry_start, entry_stop:
         if not isinstance(bound, Integral | None):
             raise UsageError(f"entry_start and entry_stop must be whole numbers, not {bound!r}.")
-    request, inputs = Request.of(collections, branches, rename), distinct(expand(source), _warn)
+    request = Request.of(collections, branches, rename)
+    inputs = distinct(expand(source), _warn)
     if len(inputs) > 1 and min(entry_start or 0, entry_stop or 0) < 0:
         total = sum(_count(item, tree, request) for item in inputs)
         entry_start, entry_stop, _ = slice(entry_start, entry_stop).indices(total)
-    parts, before, repeats = [], 0, Repeats()
+    parts = []
+    before = 0
+    repeats = Repeats()
     for item in inputs:
         opener = partial(open_input, item, tree, request)
         with opener() as opened:
@@ -78,7 +87,8 @@ def iterate(
     """Yield the events of each file in chunks of ``step_size`` entries; see ``read``."""
     if not isinstance(step_size, Integral) or step_size < 1:
         raise UsageError(f"step_size must be a positive number of entries, not {step_size!r}.")
-    request, repeats = Request.of(collections, branches, rename), Repeats()
+    request = Request.of(collections, branches, rename)
+    repeats = Repeats()
     for item in distinct(expand(source), _warn):
         opener = partial(open_input, item, tree, request)
         with opener() as opened:

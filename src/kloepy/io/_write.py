@@ -14,12 +14,9 @@ import uproot
 
 from kloepy._version import __version__
 from kloepy.errors import FileError, KloepyError, UsageError
-from kloepy.events._provenance import merged
-from kloepy.io._append import append, make_tree
-from kloepy.io._encode import COMPRESSION, Batch, encode
-from kloepy.io._file import identity_at
-from kloepy.io._local import is_url
+from kloepy.events.internal import merged
 from kloepy.io._native import FORMAT_VERSION, METADATA
+from kloepy.io.root import COMPRESSION, Batch, append, encode, identity_at, is_url, make_tree
 
 
 def write(path: str | os.PathLike[str], events: ak.Array | Iterable[ak.Array]) -> Path:
@@ -96,7 +93,8 @@ class _TreeWriter:
             self._records.append(batch.provenance)
         types = batch.types
         if self._tree is None:
-            self._types, self._metadata["columns"] = types, batch.columns
+            self._types = types
+            self._metadata["columns"] = batch.columns
             self._tree = make_tree(self._file, types)
         elif types != self._types:
             name = next(n for n in types | self._types if types.get(n) != self._types.get(n))

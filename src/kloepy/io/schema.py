@@ -3,14 +3,21 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
+import awkward as ak
 from coffea.nanoevents import BaseSchema
 
 from kloepy.errors import UsageError
-from kloepy.events._build import EVENTS
-from kloepy.io import _coffea  # noqa: F401  (lets a schema see its tree)
-from kloepy.io._source import Request
+from kloepy.events.internal import EVENTS
+from kloepy.io import _coffea
+from kloepy.io._buffers import Buffers
+from kloepy.io.sources import Request, Source
 
 __all__ = ["KloeSchema"]
+
+
+def lazy_events(source: Source, entries: range, metadata: dict[str, Any]) -> ak.Array:
+    """Return what coffea gives a processor with ``KloeSchema``. This is internal to kloepy."""
+    return _coffea.factory_for(Buffers(source, entries, lazy=True), KloeSchema, metadata).events()
 
 
 class KloeSchema(BaseSchema):

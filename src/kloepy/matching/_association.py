@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import awkward as ak
 import numpy as np
 
-from kloepy._settings import PAPER, TUNED, Settings, setting
+from kloepy._support.settings import PAPER, TUNED, Loadable, Settings, setting
 from kloepy.detector import calorimeter
 from kloepy.detector.calorimeter import Calorimeter
 from kloepy.detector.field import Field
-from kloepy.events._flat import Table, make_collection, pair_rows
+from kloepy.detector.internal import field_grid
+from kloepy.events.internal import Table, make_collection, pair_rows
 from kloepy.matching._chains import ends_of_chains
 from kloepy.matching._extrapolate import to_calorimeter
 
@@ -31,19 +32,22 @@ def associate(
     vertices: ak.Array | None = None,
     vertex_tracks: ak.Array | None = None,
     *,
-    config: AssociationConfig | None = None,
-    field: Field | None = None,
+    config: Loadable[AssociationConfig] = None,
+    field: Loadable[Field] = None,
     geometry: Calorimeter | None = None,
 ) -> ak.Array:
     """Return ``TrackCluster`` pairs, with lengths in cm, ordered by track and then by D_tcl.
 
     With ``vertices`` and ``vertex_tracks``, only the ends of decay chains are extrapolated.
     """
-    config, geometry = AssociationConfig.load(config), geometry or calorimeter.nominal()
+    config = AssociationConfig.load(config)
+    geometry = geometry or calorimeter.nominal()
     track_table, cluster_table = Table(tracks, "Track"), Table(clusters, "Cluster")
     states = track_table.stack("x_last y_last z_last px_last py_last pz_last")
     charge = track_table["charge"].astype(np.float64)
-    length = to_calorimeter(states, charge, geometry, Field.load(field)._grid(), config.max_length)
+    length = to_calorimeter(
+        states, charge, geometry, field_grid(Field.load(field)), config.max_length
+    )
     if vertices is not None and vertex_tracks is not None:
         ends = ends_of_chains(tracks, vertices, vertex_tracks, min_kink_angle=config.min_kink_angle)
         length[~np.asarray(ak.flatten(ends))] = np.nan

@@ -3,7 +3,7 @@
 import awkward as ak
 import numpy as np
 
-from kloepy.events._flat import Table
+from kloepy.events.internal import Table
 
 
 def ends_of_chains(
@@ -19,8 +19,10 @@ def ends_of_chains(
     legs = Table(vertex_tracks, "VertexTrack")
     track, vertex = legs.follow("track", track_table), legs.follow("vertex", vertex_table)
     linked = (track >= 0) & (vertex >= 0)
-    track, vertex = track[linked], vertex[linked]
-    charge, momentum = legs["charge"][linked], legs.stack("px py pz")[linked]
+    track = track[linked]
+    vertex = vertex[linked]
+    charge = legs["charge"][linked]
+    momentum = legs.stack("px py pz")[linked]
 
     with np.errstate(invalid="ignore"):
         first, last = (

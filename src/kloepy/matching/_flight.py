@@ -8,8 +8,7 @@ import numpy as np
 from kloepy.constants import C
 from kloepy.detector import helix
 from kloepy.detector.field import Field
-from kloepy.events._build import dotted
-from kloepy.events._flat import Table
+from kloepy.events.internal import Table, dotted
 
 FLIGHT = (
     *dotted("Track", "charge x y z px py pz px_last py_last pz_last length"),

@@ -1,15 +1,14 @@
 """The K_L's decay point from the times of its photons."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import awkward as ak
 import numpy as np
 
-from kloepy._settings import PAPER, Settings, setting
+from kloepy._support.settings import PAPER, Loadable, Settings, setting
 from kloepy.constants import K_LONG, C, mass
 from kloepy.detector.calorimeter import time_resolution
-from kloepy.events._flat import Table, check_aligned, make_collection, pair_rows
+from kloepy.events.internal import Table, check_aligned, make_collection, pair_rows
 
 _POSITION_ERROR = 1.3  # cm, of a centroid at 1 GeV
 _MOMENTUM_ERROR, _ANGLE_ERROR = 0.8, 0.015  # MeV and rad, of the tagged K_L
@@ -25,7 +24,9 @@ class PhotonVertexConfig(Settings):
     agreement: float = setting(3.5, "", "in σ, of the clusters in the resistant mean", above=0)
 
 
-def decay_lengths(clusters: ak.Array, origin: Any, momentum: Any) -> ak.Array:
+def decay_lengths(
+    clusters: ak.Array, origin: ak.Array | np.ndarray, momentum: ak.Array | np.ndarray
+) -> ak.Array:
     """Solve the time-of-flight triangle of each cluster for L_K in cm; NaN if it has no solution.
 
     ``origin`` (cm) and the K_L's ``momentum`` (MeV) are arrays with x, y and z in a row per event.
@@ -37,18 +38,16 @@ def decay_lengths(clusters: ak.Array, origin: Any, momentum: Any) -> ak.Array:
 
 
 def photon_vertex(
-    clusters: ak.Array, tags: ak.Array, *, config: PhotonVertexConfig | None = None
+    clusters: ak.Array, tags: ak.Array, *, config: Loadable[PhotonVertexConfig] = None
 ) -> ak.Array:
     """Return the ``PhotonVertex``, in cm, of neutral ``clusters`` along the K_L of each ``KsTag``.
 
     ``length`` is the energy-weighted mean of the clusters that agree best with each other, which
     leaves out accidentals. ``length_all`` is the paper's mean, of all.
     """
-    config, table, tag = (
-        PhotonVertexConfig.load(config),
-        Table(clusters, "Cluster"),
-        Table(tags, "KsTag"),
-    )
+    config = PhotonVertexConfig.load(config)
+    table = Table(clusters, "Cluster")
+    tag = Table(tags, "KsTag")
     check_aligned(table, tag)
     row = tag.first_by(np.zeros(len(tag)))
     origin, momentum = (
@@ -70,7 +69,8 @@ def photon_vertex(
             table.sum(np.where(weights > 0, values * weights, 0))[found] / table.sum(weights)[found]
         )
 
-    resistant, kept = mean(length, weight * agreeing), weight * agreeing
+    resistant = mean(length, weight * agreeing)
+    kept = weight * agreeing
     p = np.linalg.norm(momentum[found], axis=1)
     scatter = mean(kept * error**2, kept) / table.sum(kept)[found]
     common = (0.14 * C * p / mass(K_LONG)) ** 2 + resistant**2 * (

@@ -11,14 +11,12 @@ from typing import NamedTuple
 import awkward as ak
 import numpy as np
 
-from kloepy._settings import PAPER, Settings, setting
+from kloepy._support.settings import PAPER, Loadable, Settings, setting
 from kloepy.constants import K_SHORT, KAON, MUON, PION, C, mass
 from kloepy.detector.conditions import Beam, Conditions, Timing
 from kloepy.emc import StartTimeConfig
 from kloepy.events import has
-from kloepy.events._build import dotted, require
-from kloepy.events._flat import Table, numbers, pair_rows
-from kloepy.events._nominal import per_event
+from kloepy.events.internal import Table, dotted, numbers, pair_rows, per_event, require
 from kloepy.matching._association import is_neutral
 from kloepy.matching._flight import FLIGHT, Flights, slowness
 
@@ -45,17 +43,18 @@ class _Clues(NamedTuple):
 
 def start_time_correction(
     events: ak.Array,
-    config: RetimeConfig | None = None,
+    config: Loadable[RetimeConfig] = None,
     *,
-    first_estimate: StartTimeConfig | None = None,
-    conditions: Conditions | None = None,
+    first_estimate: Loadable[StartTimeConfig] = None,
+    conditions: Loadable[Conditions] = None,
 ) -> np.ndarray:
     """Return what to add to ``t0``, in ns: whole bunch crossings, and 0 without a known topology.
 
     K_S → π+π- comes first, then K± → μν or ππ0, then neutral radiative events.
     """
     require(events, ["Tag", *dotted("Cluster", "energy t x y z")], "Retiming")
-    config, conditions = RetimeConfig.load(config), Conditions.load(conditions)
+    config = RetimeConfig.load(config)
+    conditions = Conditions.load(conditions)
     period = per_event(events, "Timing", Timing().to_dict())["period"]
     crossings = np.full(len(events), np.nan)
     with np.errstate(all="ignore"):
@@ -92,7 +91,8 @@ def _along_tracks(
     flights: Flights, start: np.ndarray, masses: float | np.ndarray, config: RetimeConfig
 ) -> Iterator[_Clues]:
     """Compare tracks that were at their first hit at ``start``, or NaN, with what was measured."""
-    tracks, depth = flights.tracks, flights.depth()
+    tracks = flights.tracks
+    depth = flights.depth()
     inside = depth * flights.of_pairs(slowness(flights.momentum("_last"), masses))
     arrival = flights.of_pairs(start) + flights.to_calorimeter(masses) + inside
     error = config.cluster_error * (1 + (flights.pairs["distance"] / 15) ** 2)
@@ -120,7 +120,8 @@ def _legs(events: ak.Array, tag: str, flights: Flights) -> tuple[Table, np.ndarr
 def _short_kaon(events: ak.Array, config: RetimeConfig) -> Iterator[_Clues]:
     if not all(has(events, name) for name in ("KsTag.vertex", *_LEGS, *FLIGHT)):
         return
-    flights, tags = Flights.of(events), Table(events["KsTag"], "KsTag")
+    flights = Flights.of(events)
+    tags = Table(events["KsTag"], "KsTag")
     legs, rows, track = _legs(events, "KsTag", flights)
     path = np.linalg.norm(tags.stack("x y z") - tags.stack("ip_x ip_y ip_z"), axis=1)
     decay = path * slowness(np.linalg.norm(tags.stack("px py pz"), axis=1), mass(K_SHORT))
@@ -135,9 +136,11 @@ def _charged_kaon(
 ) -> Iterator[_Clues]:
     if not all(has(events, name) for name in ("KaonKink.vertex", *_LEGS, *FLIGHT)):
         return
-    flights, tags = Flights.of(events), Table(events["KaonKink"], "KaonKink")
+    flights = Flights.of(events)
+    tags = Table(events["KaonKink"], "KaonKink")
     legs, rows, track = _legs(events, "KaonKink", flights)
-    (kaon, daughter), event = track.T, legs.event[rows[:, 0]]
+    kaon, daughter = track.T
+    event = legs.event[rows[:, 0]]
     p_first, p_last = flights.momentum(), flights.momentum("_last")
     sqrt_s = per_event(events, "Beam", {"sqrt_s": Beam().sqrt_s})["sqrt_s"][event]
     born = np.sqrt(sqrt_s**2 / 4 - mass(KAON) ** 2)

@@ -5,7 +5,7 @@ import numpy as np
 
 from kloepy.constants import C
 from kloepy.detector.calorimeter import time_resolution
-from kloepy.events._flat import Table
+from kloepy.events.internal import Table
 
 _METRIC = np.array([1.0, 1.0, 1.0, -1.0])
 _CAVITY = 215.0  # cm
@@ -79,5 +79,6 @@ def _least_squares(
     np.add.at(normal, table.event, weight[:, None, None] * slopes[:, :, None] * slopes[:, None, :])
     np.add.at(right, table.event, ((weight * values)[:, None] * slopes)[:, :, None])
     solvable = np.isfinite(normal).all(axis=(1, 2)) & (np.abs(np.linalg.det(normal)) > 0)
-    normal[~solvable], right[~solvable] = np.eye(4), np.nan
+    normal[~solvable] = np.eye(4)
+    right[~solvable] = np.nan
     return np.asarray(np.linalg.solve(normal, right)[:, :, 0])

@@ -2,25 +2,25 @@
 
 import io
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import awkward as ak
 import numpy as np
 from matplotlib.figure import Figure
 
-from kloepy._numbers import plain_numbers
+from kloepy._support.numbers import plain_numbers
+from kloepy._support.settings import Loadable
 from kloepy.detector import calorimeter, chamber, helix
 from kloepy.detector.conditions import Conditions
-from kloepy.detector.material import QUADRUPOLE_RADII, QUADRUPOLE_Z
+from kloepy.detector.field import Field
+from kloepy.detector.internal import QUADRUPOLE_RADII, QUADRUPOLE_Z
 from kloepy.errors import UsageError
 from kloepy.events import has
-from kloepy.events._build import dotted
-from kloepy.events._flat import Table
-from kloepy.events._links import as_array
+from kloepy.events.internal import Table, as_array, dotted
 from kloepy.plot import _outline
 
 _VIEWS = ((0, 1), (2, 0))  # the coordinates of the two panels
-_TRUTH = {"color": "#2f9e63", "linewidth": 0.8, "alpha": 0.8}
+_TRUTH: dict[str, Any] = {"color": "#2f9e63", "linewidth": 0.8, "alpha": 0.8}
 
 
 class _Picture(Figure):
@@ -32,7 +32,13 @@ class _Picture(Figure):
 
 
 @plain_numbers
-def display(events: Any, entry: int = 0, *, truth: bool = True, conditions: Any = None) -> Figure:
+def display(
+    events: ak.Array | ak.Record,
+    entry: int = 0,
+    *,
+    truth: bool = True,
+    conditions: Loadable[Conditions] = None,
+) -> Figure:
     """Draw one event along the beam and from above, with whatever it holds.
 
     A wire has no z of its own, so it is drawn where it is at z = 0 and in the first view only:
@@ -41,7 +47,8 @@ def display(events: Any, entry: int = 0, *, truth: bool = True, conditions: Any 
     events = as_array(events) if isinstance(events, ak.Record) else events
     if not -len(events) <= entry < len(events):
         raise UsageError(f"There is no entry {entry} among {len(events)} events.")
-    event, field = events[[entry]], Conditions.load(conditions).field
+    event = events[[entry]]
+    field = Conditions.load(conditions).field
     figure = _Picture(figsize=(12, 6.4), layout="constrained")
     panels = figure.subplots(1, 2)
     _outline.along_beam(panels[0])
@@ -64,6 +71,10 @@ def display(events: Any, entry: int = 0, *, truth: bool = True, conditions: Any 
     return figure
 
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
 def _holds(event: ak.Array, name: str, columns: str) -> bool:
     return all(has(event, each) for each in dotted(name, columns))
 
@@ -75,46 +86,53 @@ def _title(event: ak.Array) -> str:
     return ", ".join(parts)
 
 
-def _draw_wires(axes: Any, event: ak.Array) -> None:
+def _draw_wires(axes: "Axes", event: ak.Array) -> None:
     for name in "Hit", "WireDigit":
         if _holds(event, name, "layer wire"):
             wires = Table(event[name], name)
             points = chamber.nominal().position(wires["layer"], wires["wire"])
-            axes.scatter(*points.T, s=4, color="#5b6470", linewidths=0, zorder=2, label="wires")
+            x, y = points.T
+            axes.scatter(x, y, s=4, color="#5b6470", linewidths=0, zorder=2, label="wires")
             return
 
 
-def _draw_calorimeter(axes: Any, event: ak.Array, view: tuple[int, int]) -> None:
+def _draw_calorimeter(axes: "Axes", event: ak.Array, view: tuple[int, int]) -> None:
     if _holds(event, "Cell", "x y z energy"):
         cells = Table(event.Cell, "Cell")
-        style = {"marker": "s", "color": "#f0a020", "linewidths": 0, "zorder": 3, "label": "cells"}
-        axes.scatter(
-            *cells.stack("x y z")[:, view].T, s=6 + 4 * np.sqrt(cells["energy"].clip(0)), **style
-        )
+        style: dict[str, Any] = {
+            "marker": "s",
+            "color": "#f0a020",
+            "linewidths": 0,
+            "zorder": 3,
+            "label": "cells",
+        }
+        across, up = cells.stack("x y z")[:, view].T
+        axes.scatter(across, up, s=6 + 4 * np.sqrt(cells["energy"].clip(0)), **style)
     if _holds(event, "Cluster", "x y z energy"):
         clusters = Table(event.Cluster, "Cluster")
-        points, energy = clusters.stack("x y z")[:, view], clusters["energy"].clip(0)
+        points = clusters.stack("x y z")[:, view]
+        energy = clusters["energy"].clip(0)
         style = {
             "facecolors": "none",
             "edgecolors": "#d1332e",
             "zorder": 4,
             "label": "clusters [MeV]",
         }
-        axes.scatter(*points.T, s=30 + energy, **style)
+        axes.scatter(points[:, 0], points[:, 1], s=30 + energy, **style)
         for point, value in zip(points[energy > 50], energy[energy > 50], strict=True):
             axes.annotate(
                 f"{value:.0f}", point, (9, 9), textcoords="offset points", color="#d1332e", size=9
             )
 
 
-def _helix(start: np.ndarray, charge: float, length: float, field: Any) -> np.ndarray:
+def _helix(start: np.ndarray, charge: float, length: float, field: Field) -> np.ndarray:
     paths = np.linspace(0, length, 200)
     return helix.propagate(
         np.tile(start[:3], (200, 1)), np.tile(start[3:], (200, 1)), charge, paths, field
     )[0]
 
 
-def _tracks(event: ak.Array, field: Any) -> Iterator[tuple[np.ndarray, dict[str, Any]]]:
+def _tracks(event: ak.Array, field: Field) -> Iterator[tuple[np.ndarray, dict[str, Any]]]:
     if _holds(event, "Track", "x y z px py pz charge length"):
         tracks = Table(event.Track, "Track")
         for start, charge, length in zip(
@@ -124,7 +142,7 @@ def _tracks(event: ak.Array, field: Any) -> Iterator[tuple[np.ndarray, dict[str,
             yield _helix(start, charge, length, field), style
 
 
-def _particles(event: ak.Array, field: Any) -> Iterator[tuple[np.ndarray, dict[str, Any]]]:
+def _particles(event: ak.Array, field: Field) -> Iterator[tuple[np.ndarray, dict[str, Any]]]:
     """Follow each particle from its birth, without energy loss, to its end or the calorimeter."""
     from particle import PDGID
 
@@ -140,7 +158,8 @@ def _particles(event: ak.Array, field: Any) -> Iterator[tuple[np.ndarray, dict[s
     ):
         if abs(pdg) in (12, 14) or not np.linalg.norm(momentum) > 5:
             continue
-        charge, start = PDGID(pdg).charge or 0, np.r_[places[i], momentum]
+        charge = PDGID(pdg).charge or 0
+        start = np.r_[places[i], momentum]
         first = (
             np.r_[particles.stack("x_first y_first z_first px_first py_first pz_first")[i]]
             if "x_first" in particles

@@ -1,20 +1,28 @@
 """The detector's outline, along the beam and from above."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from kloepy.detector import calorimeter, chamber
-from kloepy.detector.calorimeter import _THICKNESS
-from kloepy.detector.material import QUADRUPOLE_RADII, QUADRUPOLE_Z
+from kloepy.detector.internal import _THICKNESS, QUADRUPOLE_RADII, QUADRUPOLE_Z, end_plate_z
 
-_FILL = {"facecolor": "#e9edf2", "edgecolor": "#aab4c0", "linewidth": 0.6, "zorder": 0}
-_LINE = {"color": "#aab4c0", "linewidth": 0.8, "zorder": 0}
+_FILL: dict[str, Any] = {
+    "facecolor": "#e9edf2",
+    "edgecolor": "#aab4c0",
+    "linewidth": 0.6,
+    "zorder": 0,
+}
+_LINE: dict[str, Any] = {"color": "#aab4c0", "linewidth": 0.8, "zorder": 0}
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
-def along_beam(axes: Any) -> None:
+def along_beam(axes: "Axes") -> None:
     geometry = calorimeter.nominal()
-    inner, slope = geometry.barrel_face, np.tan(np.pi / 24)
+    inner = geometry.barrel_face
+    slope = np.tan(np.pi / 24)
     outer = inner + _THICKNESS
     module = np.array([inner, outer, outer, inner]) * (1 + 1j * slope * np.array([-1, -1, 1, 1]))
     for turn in np.exp(2j * np.pi * np.arange(24) / 24):
@@ -27,10 +35,10 @@ def along_beam(axes: Any) -> None:
     axes.set(xlabel="x [cm]", ylabel="y [cm]")
 
 
-def from_above(axes: Any) -> None:
+def from_above(axes: "Axes") -> None:
     geometry = calorimeter.nominal()
     radius = np.linspace(chamber.INNER_RADIUS, chamber.OUTER_RADIUS, 30)
-    plate = chamber._plate_z(radius)
+    plate = end_plate_z(radius)
     for side in -1, 1:
         _box(axes, (-215, 215), side * (geometry.barrel_face + np.array([0, _THICKNESS])))
         for end in -1, 1:
@@ -40,13 +48,11 @@ def from_above(axes: Any) -> None:
                 end * (geometry.endcap_face + np.array([0, _THICKNESS])),
                 (side * 26, side * 194),
             )
-        z, x = (
-            np.concatenate([plate, -plate[::-1], plate[:1]]),
-            np.r_[radius, radius[::-1], radius[0]],
-        )
+        z = np.concatenate([plate, -plate[::-1], plate[:1]])
+        x = np.r_[radius, radius[::-1], radius[0]]
         axes.plot(z, side * x, **_LINE)
     axes.set(xlabel="z [cm]", ylabel="x [cm]")
 
 
-def _box(axes: Any, across: Any, up: Any) -> None:
+def _box(axes: "Axes", across: Any, up: Any) -> None:
     axes.fill(np.repeat(across, 2), np.r_[up, up[::-1]], **_FILL)

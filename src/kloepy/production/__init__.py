@@ -2,18 +2,20 @@
 
 from typing import TYPE_CHECKING
 
-from kloepy._lazy import lazy_names
+from kloepy._support.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from kloepy.production._campaign import campaign
-    from kloepy.production._dst import DST_STREAMS, make_dst
-    from kloepy.production._job import process
-    from kloepy.production._manager import RunResult
-    from kloepy.production._overview import production_report
-    from kloepy.production._plan import fileset
-    from kloepy.production._processors import DstProcessor, ReconstructionProcessor, StreamProcessor
-    from kloepy.production._produce import produce
-    from kloepy.production._sample import runner
+    from kloepy.production._process import process
+    from kloepy.production._runner import runner
+    from kloepy.production.jobs import fileset
+    from kloepy.production.manager import RunResult, campaign, produce, production_report
+    from kloepy.production.processors import (
+        DST_STREAMS,
+        DstProcessor,
+        ReconstructionProcessor,
+        StreamProcessor,
+        make_dst,
+    )
 
 __all__ = [
     "DST_STREAMS",
@@ -34,14 +36,16 @@ __all__ = [
 __getattr__, __dir__ = lazy_names(
     __name__,
     {
-        "_campaign": ["campaign"],
-        "_dst": ["DST_STREAMS", "make_dst"],
-        "_job": ["process"],
-        "_manager": ["RunResult"],
-        "_overview": ["production_report"],
-        "_plan": ["fileset"],
-        "_processors": ["DstProcessor", "ReconstructionProcessor", "StreamProcessor"],
-        "_produce": ["produce"],
-        "_sample": ["runner"],
+        "_process": ["process"],
+        "_runner": ["runner"],
+        "jobs": ["fileset"],
+        "manager": ["RunResult", "campaign", "produce", "production_report"],
+        "processors": [
+            "DST_STREAMS",
+            "DstProcessor",
+            "ReconstructionProcessor",
+            "StreamProcessor",
+            "make_dst",
+        ],
     },
 )

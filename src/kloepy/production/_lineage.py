@@ -6,8 +6,9 @@ import uuid
 from collections.abc import Iterable
 from typing import Any
 
-from kloepy._code import source_hash
+from kloepy._support.code import source_hash
 from kloepy.chain import Config, Stage
+from kloepy.classify import Classifier
 from kloepy.detector.conditions import Conditions
 
 _FOR_DSTS = ("fragments", "depth_correction")
@@ -28,13 +29,17 @@ def of_reconstruction(conditions: Conditions, config: Config) -> str:
 
 def of_dsts(conditions: Conditions, config: Config) -> str:
     own = [getattr(config, name).to_dict() for name in _FOR_DSTS]
-    return digest(of_reconstruction(conditions, config), source_hash("kloepy.production._dst"), own)
-
-
-def of_job(conditions: Conditions | None, config: Config | None, stages: Iterable[Any]) -> str:
-    """Cover ``process``. What a user's own stage does is unknown, so it never matches."""
     return digest(
-        source_hash("kloepy.production._processors", "kloepy.production._chunk"),
+        of_reconstruction(conditions, config), source_hash("kloepy.production.processors._dst"), own
+    )
+
+
+def of_job(
+    conditions: Conditions | None, config: Config | None, steps: Iterable[str | Stage | Classifier]
+) -> str:
+    """Cover ``process``. What a user's own code does is unknown, so it never matches."""
+    return digest(
+        source_hash("kloepy.production.processors"),
         [each and each.to_dict() for each in (conditions, config)],
-        [uuid.uuid4().hex if isinstance(stage, Stage) else stage for stage in stages],
+        [step if isinstance(step, str) else uuid.uuid4().hex for step in steps],
     )

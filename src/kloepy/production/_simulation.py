@@ -9,15 +9,13 @@ import awkward as ak
 import numpy as np
 from coffea.processor.executor import WorkItem
 
-from kloepy._stopwatch import recording, timed
+from kloepy._support.stopwatch import recording, timed
 from kloepy.chain import Config, reconstruct
 from kloepy.detector.conditions import Conditions
 from kloepy.io import read
-from kloepy.io._file import identity_at
-from kloepy.production import _checkpoint
-from kloepy.production._chunk import check_identity
-from kloepy.production._processors import write_selections
-from kloepy.production._quality import tally
+from kloepy.io.internal import identity_at
+from kloepy.production.jobs import check_identity, chunk_folder, piece_path
+from kloepy.production.processors import tally, write_selections
 from kloepy.simulation import SimulationConfig, simulate
 
 
@@ -47,7 +45,7 @@ class Sample:
         start, stop = item.entrystart, item.entrystop
         for path, identity in self.files:
             check_identity(path, identity_at(path), identity)
-        folder = _checkpoint.folder_of(item.usermeta["work"], start, stop)
+        folder = chunk_folder(item.usermeta["work"], start, stop)
         with recording() as seconds:
             with timed("simulate"):
                 raw = simulate(
@@ -62,7 +60,7 @@ class Sample:
                     first_event=start + 1,
                 )
             events = reconstruct(raw, conditions=self.conditions, config=self.config)
-            written = write_selections([("mc/all", events)], partial(_checkpoint.piece, folder))
+            written = write_selections([("mc/all", events)], partial(piece_path, folder))
         return {**tally(events), "seconds": seconds, "written": written}
 
     def _background(self, start: int, stop: int) -> ak.Array | None:

@@ -1,5 +1,6 @@
 """A fast Monte Carlo: generators, transport, detector response, trigger and background."""
 
+from kloepy.events.internal import PROCESSES
 from kloepy.simulation._background import extract_background
 from kloepy.simulation._config import (
     BackgroundConfig,
@@ -8,9 +9,9 @@ from kloepy.simulation._config import (
     ResponseConfig,
     SimulationConfig,
 )
-from kloepy.simulation._processes import PROCESSES, cross_section
 from kloepy.simulation._record import Fate, VertexKind
 from kloepy.simulation._simulate import generate, simulate, simulate_chunks
+from kloepy.simulation.generators import cross_section
 
 __all__ = [
     "PROCESSES",

@@ -3,18 +3,18 @@
 import awkward as ak
 import numpy as np
 
-from kloepy._jit import kernel
+from kloepy._kernels.jit import kernel
+from kloepy._support.settings import Loadable
 from kloepy.constants import C
 from kloepy.detector import calorimeter, chamber
-from kloepy.detector.calorimeter import Calorimeter, _along_fibre
+from kloepy.detector.calorimeter import Calorimeter
 from kloepy.detector.conditions import CalorimeterConstants, Conditions
+from kloepy.detector.internal import along_fibre
 from kloepy.errors import UsageError
 from kloepy.events import has, make_events, provenance
-from kloepy.events._build import dotted, require
-from kloepy.events._flat import Table, make_collection, numbers, pair_rows
-from kloepy.simulation._cells import SIGNAL
-from kloepy.simulation._hits import HIT
-from kloepy.simulation._run import Rows
+from kloepy.events.internal import Table, dotted, make_collection, numbers, pair_rows, require
+from kloepy.simulation._rows import Rows
+from kloepy.simulation.response import HIT, SIGNAL
 
 _COLLISION = (-5.0, 55.0)  # ns after r/c: from prompt photons to the slowest K_L
 _FRAGMENT_REACH, _PROMPT = 80.0, 3.0  # cm and ns, around the photons of a γγ event
@@ -22,7 +22,7 @@ _READINGS = ("energy_a", "energy_b", "t_a", "t_b")
 
 
 def extract_background(
-    events: ak.Array, source: str = "gammagamma", *, conditions: Conditions | None = None
+    events: ak.Array, source: str = "gammagamma", *, conditions: Loadable[Conditions] = None
 ) -> ak.Array:
     """Return a library of accidental hits, with times in ns after the event start.
 
@@ -48,20 +48,21 @@ def extract_background(
     events = events[~ak.is_none(events.t0)]  # a masked event would count as a quiet one
     if not len(events):
         raise UsageError("There are no such events to take a background library from.")
-    cells, clusters, t0 = (
-        Table(events.Cell, "Cell"),
-        Table(events.Cluster, "Cluster"),
-        numbers(events.t0),
-    )
+    cells = Table(events.Cell, "Cell")
+    clusters = Table(events.Cluster, "Cluster")
+    t0 = numbers(events.t0)
     delay = clusters["t"] - np.linalg.norm(clusters.stack("x y z"), axis=1) / C
     of_cell = cells.follow("cluster", clusters)
     if source == "gammagamma":
         rows = np.flatnonzero(np.append(_is_accidental(clusters, delay), False)[of_cell])
-        event, shift = cells.event[rows], np.zeros(len(rows))
+        event = cells.event[rows]
+        shift = np.zeros(len(rows))
     else:
         rows, event, shift = _out_of_time(cells, np.append(delay, np.nan)[of_cell])
     known = np.isfinite(cells.stack("energy t y z")[rows]).all(axis=1)
-    rows, event, shift = rows[known], event[known], shift[known]
+    rows = rows[known]
+    event = event[known]
+    shift = shift[known]
     times = cells["t"][rows] - t0[cells.event[rows]] + shift
     fields = {"CellSignal": _signals(cells, rows, event, times, conditions.calorimeter)}
     if source == "gammagamma" and has(events, "WireDigit"):
@@ -78,7 +79,8 @@ def _is_accidental(clusters: Table, delay: np.ndarray) -> np.ndarray:
 
 
 def _out_of_time(cells: Table, delay: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    (start, stop), gap = _COLLISION, _COLLISION[1] - _COLLISION[0]
+    start, stop = _COLLISION
+    gap = _COLLISION[1] - _COLLISION[0]
     own = np.flatnonzero((delay < start) | (delay > stop))
     lent = np.flatnonzero((start - gap < delay) & (delay < start))
     event = np.concatenate([cells.event[own], (cells.event[lent] - 1) % len(cells.counts)])
@@ -98,7 +100,9 @@ def _signals(
     constants: CalorimeterConstants,
 ) -> ak.Array:
     """Undo the reconstruction of cells, so that they come out as they were."""
-    geometry, address, energy = calorimeter.nominal(), cells["address"][rows], cells["energy"][rows]
+    geometry = calorimeter.nominal()
+    address = cells["address"][rows]
+    energy = cells["energy"][rows]
     cell = geometry.cell_index(address)
     s = _coordinates(geometry, cell, cells["y"][rows], cells["z"][rows]).clip(
         *geometry.ends[cell].T
@@ -120,7 +124,7 @@ def _coordinates(
 ) -> np.ndarray:
     s = np.empty(len(cell))
     for i in range(len(cell)):
-        s[i] = _along_fibre(geometry, cell[i], y[i], z[i])
+        s[i] = along_fibre(geometry, cell[i], y[i], z[i])
     return s
 
 
@@ -157,5 +161,6 @@ def from_library(library: ak.Array, entries: np.ndarray) -> tuple[Rows, Rows]:
     wires = Table(chosen["WireDigit"], "WireDigit")
     hits = np.full(len(wires), -1, HIT)
     hits["wire"] = chamber.nominal().wire_index(wires["layer"], wires["wire"])
-    hits["t"], hits["charge"] = wires["tdc"], wires["adc"] if has(library, "WireDigit.adc") else 0
+    hits["t"] = wires["tdc"]
+    hits["charge"] = wires["adc"] if has(library, "WireDigit.adc") else 0
     return Rows(table.event, signals), Rows(wires.event, hits)

@@ -2,8 +2,10 @@
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from kloepy._settings import PAPER, TUNED, Settings, setting
+from kloepy._kernels.records import tuple_type
+from kloepy._support.settings import PAPER, TUNED, Settings, setting
 
 _RESOLUTION = "tuned to the paper"
 _GEANFI = "tuned on the GEANFI skim"
@@ -84,3 +86,9 @@ class SimulationConfig(Settings):
     gun: GunConfig = GunConfig()
     response: ResponseConfig = ResponseConfig()
     background: BackgroundConfig = BackgroundConfig()
+
+
+if TYPE_CHECKING:
+    ResponseValues = ResponseConfig
+else:
+    ResponseValues = tuple_type(ResponseConfig, "ResponseValues")

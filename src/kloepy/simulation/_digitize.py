@@ -5,8 +5,8 @@ import numpy as np
 
 from kloepy.detector import calorimeter, chamber
 from kloepy.detector.conditions import CalorimeterConstants, ChamberConstants, Conditions, Timing
-from kloepy.events._flat import make_collection, offsets_of
-from kloepy.simulation._run import Rows
+from kloepy.events.internal import make_collection, offsets_of
+from kloepy.simulation._rows import Rows
 from kloepy.simulation._trigger import DECISION, FLAGS, Trigger, decide, sectors
 
 _FULL_SCALE = 8191  # counts, of every ADC and TDC
@@ -16,7 +16,8 @@ def digitize(
     states: np.ndarray, signals: Rows, hits: Rows, qcal: Rows, conditions: Conditions
 ) -> dict[str, ak.Array]:
     """Drop dead channels, run the trigger, and put every time on the clock that it starts."""
-    size, timing = len(states), conditions.timing or Timing()
+    size = len(states)
+    timing = conditions.timing or Timing()
     dead_cells = calorimeter.nominal().cell_index(conditions.calorimeter.dead)
     signals = signals.where(~np.isin(signals.values["cell"], dead_cells))
     hits = hits.where(~np.isin(hits.values["wire"], conditions.chamber.dead))
@@ -25,10 +26,8 @@ def digitize(
     wire_times = np.asarray(
         ak.flatten(ak.sort(ak.unflatten(hits.values["t"].copy(), hits.counts(size))))
     )
-    trigger, decisions = (
-        Trigger(**conditions.trigger.to_dict(), **timing.to_dict()),
-        np.zeros(size, DECISION),
-    )
+    trigger = Trigger(**conditions.trigger.to_dict(), **timing.to_dict())
+    decisions = np.zeros(size, DECISION)
     decide(states, offsets, signals.values, wire_times, sectors(), trigger, decisions)
 
     start = decisions["t0"] + decisions["jitter"]

@@ -1,11 +1,11 @@
 """Four-vectors and directions inside kernels."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from kloepy._jit import helper
+from kloepy._kernels.jit import helper
 from kloepy.simulation._random import between, uniform
 
 Direction = tuple[float, float, float]
@@ -25,14 +25,14 @@ def along(direction: Direction, momentum: float, mass: float) -> P4:
 
 
 @helper
-def on_shell(row: Any) -> P4:
+def on_shell(row: np.void) -> P4:
     """Return the four-momentum of a record with px, py, pz and mass."""
     energy2 = row["px"] ** 2 + row["py"] ** 2 + row["pz"] ** 2 + row["mass"] ** 2
     return P4(row["px"], row["py"], row["pz"], math.sqrt(energy2))
 
 
 @helper
-def put(row: Any, p: P4) -> None:
+def put(row: np.void, p: P4) -> None:
     row["px"], row["py"], row["pz"] = p.px, p.py, p.pz
 
 
@@ -77,7 +77,8 @@ def rotate_to(axis: Direction, x: float, y: float, z: float) -> Direction:
 
 @helper
 def at_polar_angle(rng: np.ndarray, cosine: float) -> Direction:
-    sine, azimuth = math.sqrt(max(1 - cosine**2, 0.0)), math.tau * uniform(rng)
+    sine = math.sqrt(max(1 - cosine**2, 0.0))
+    azimuth = math.tau * uniform(rng)
     return sine * math.cos(azimuth), sine * math.sin(azimuth), cosine
 
 

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from kloepy._jit import kernel
-from kloepy.detector._wires import Wires
+from kloepy._kernels.jit import kernel
 from kloepy.detector.chamber import N_LAYERS
-from kloepy.simulation._hits import HIT
+from kloepy.detector.internal import Wires
 from kloepy.simulation._random import between, exponential, poisson, uniform
-from kloepy.simulation._run import Rows
+from kloepy.simulation._rows import Rows
+from kloepy.simulation.response import HIT
 
 _WINDOW = (-400.0, 1900.0)  # ns after the event start
 _CLUMP = 2.0  # mean hits left by one soft electron
@@ -28,32 +28,36 @@ def wire_noise(states: np.ndarray, wires: Wires, mean: float, hot: tuple[int, ..
 def _noise(
     keys: np.ndarray, wires: Wires, mean: float, hot: np.ndarray, out: np.ndarray
 ) -> np.ndarray:
-    counts, rng = np.zeros(len(keys), np.int64), np.empty(1, np.uint64)
+    counts = np.zeros(len(keys), np.int64)
+    rng = np.empty(1, np.uint64)
     for i in range(len(keys)):
-        rng[0], n = keys[i], 0
+        rng[0] = keys[i]
+        n = 0
         for wire in hot:
             if uniform(rng) < _HOT_OCCUPANCY:
-                out[i, n]["wire"], out[i, n]["t"], n = wire, between(rng, *_WINDOW), n + 1
+                out[i, n]["wire"] = wire
+                out[i, n]["t"] = between(rng, *_WINDOW)
+                n = n + 1
         for _ in range(poisson(rng, mean / _CLUMP)):
             depth = 5 * exponential(rng) if uniform(rng) < 0.6 else N_LAYERS * uniform(rng)
-            turn, t = uniform(rng), between(rng, *_WINDOW)
+            turn = uniform(rng)
+            t = between(rng, *_WINDOW)
             for k in range(min(1 + poisson(rng, _CLUMP - 1), out.shape[1] - n)):
                 layer = wires.layers[min(int(depth) + k // 2, N_LAYERS - 1)]
                 wire = (int(turn * layer["n_wires"]) + k % 2) % layer["n_wires"]
-                out[i, n]["wire"], out[i, n]["t"] = (
-                    layer["first_wire"] + wire,
-                    t + 300 * uniform(rng),
-                )
+                out[i, n]["wire"] = layer["first_wire"] + wire
+                out[i, n]["t"] = t + 300 * uniform(rng)
                 n += 1
         for hit in out[i, :n]:
-            hit["charge"], hit["particle"] = 300 * exponential(rng), -1
+            hit["charge"] = 300 * exponential(rng)
+            hit["particle"] = -1
         counts[i] = n
     return counts
 
 
 def merge_signals(parts: list[Rows]) -> Rows:
     """In a shared cell, energies add up and the earlier time at each side stays."""
-    rows = _joined(parts)
+    rows = Rows.joined(parts)
     ordered, starts = _by_channel(rows, "cell", -rows.values["energy_a"] - rows.values["energy_b"])
     merged = ordered.where(starts)
     if len(starts):
@@ -67,13 +71,9 @@ def merge_signals(parts: list[Rows]) -> Rows:
 
 def merge_hits(parts: list[Rows]) -> Rows:
     """On a shared wire, the earlier hit blocks the later one."""
-    rows = _joined(parts)
+    rows = Rows.joined(parts)
     ordered, starts = _by_channel(rows, "wire", rows.values["t"])
     return ordered.where(starts)
-
-
-def _joined(parts: list[Rows]) -> Rows:
-    return Rows(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
 def _by_channel(rows: Rows, channel: str, rank: np.ndarray) -> tuple[Rows, np.ndarray]:

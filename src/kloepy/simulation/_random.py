@@ -9,7 +9,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from kloepy._jit import helper
+from kloepy._kernels.jit import helper
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MIX_1, _MIX_2 = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
@@ -88,7 +88,8 @@ def gamma(rng: np.ndarray, shape: float) -> float:
     d = shape - 1 / 3
     c = 1 / math.sqrt(9 * d)
     while True:
-        x, u = normal(rng), uniform(rng)
+        x = normal(rng)
+        u = uniform(rng)
         v = (1 + c * x) ** 3
         if v > 0 and (u < 1 - 0.0331 * x**4 or math.log(u) < x * x / 2 + d * (1 - v + math.log(v))):
             return d * v
@@ -100,7 +101,8 @@ def poisson(rng: np.ndarray, mean: float) -> int:
     if mean > 30:
         x = normal(rng)
         return max(int(mean + math.sqrt(mean) * x + (x * x - 1) / 6 + 0.5), 0)
-    count, term = 0, math.exp(-mean)
+    count = 0
+    term = math.exp(-mean)
     left = uniform(rng) - term
     while left > 0 and term > 0:
         count += 1

@@ -1,11 +1,11 @@
 """The particles and vertices of the event that a kernel is building."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from kloepy._jit import helper
-from kloepy._records import record
+from kloepy._kernels.jit import helper
+from kloepy._kernels.records import record
 from kloepy.simulation._kinematics import P4, put
 
 
@@ -49,15 +49,20 @@ MAX_PARTICLES = 1000
 MAX_BODIES = 8
 """Products of one decay, with a radiated photon."""
 
-PARTICLES, VERTICES, CELLS, WIRES, QCAL = range(5)
+PARTICLES, VERTICES = range(2)
+
+Body: TypeAlias = np.void
+Particle: TypeAlias = np.void
 
 
 class Event(NamedTuple):
+    """The truth of one event, with its stream of random numbers."""
+
     rng: np.ndarray
     particles: np.ndarray
     vertices: np.ndarray
     used: np.ndarray
-    """How many of each: particles, vertices, cells, wires and QCAL hits."""
+    """How many particles and vertices there are so far."""
 
 
 @helper
@@ -66,18 +71,15 @@ def has_room(event: Event) -> bool:
 
 
 @helper
-def add_vertex(event: Event, place: Any, entering: P4, species: int, kind: int) -> None:
+def add_vertex(event: Event, place: np.void, entering: P4, species: int, kind: int) -> None:
     """Open a vertex at a record's x, y, z and t; particles added next are born there."""
     vertex = event.vertices[event.used[VERTICES]]
     event.used[VERTICES] += 1
-    vertex["x"], vertex["y"], vertex["z"], vertex["t"] = (
-        place["x"],
-        place["y"],
-        place["z"],
-        place["t"],
-    )
+    copy_place(vertex, place)
     put(vertex, entering)
-    vertex["energy"], vertex["species"], vertex["kind"] = entering.e, species, kind
+    vertex["energy"] = entering.e
+    vertex["species"] = species
+    vertex["kind"] = kind
 
 
 @helper
@@ -86,13 +88,26 @@ def add_particle(event: Event, species: int, p: P4, mass: float, parent: int) ->
     event.used[PARTICLES] += 1
     new = event.particles[index]
     put(new, p)
-    new["species"], new["mass"], new["parent"] = species, mass, parent
-    new["vertex"], new["fate"] = event.used[VERTICES] - 1, Fate.ESCAPED
-    new["mode"], new["life"], new["x_first"] = -1, -1.0, np.nan
+    new["species"] = species
+    new["mass"] = mass
+    new["parent"] = parent
+    new["vertex"] = event.used[VERTICES] - 1
+    new["fate"] = Fate.ESCAPED
+    new["mode"] = new["life"] = -1  # free
+    new["x_first"] = np.nan
     return index
 
 
 @helper
-def set_body(body: Any, species: int, p: P4, mass: float) -> None:
+def set_body(body: np.void, species: int, p: P4, mass: float) -> None:
     put(body, p)
-    body["species"], body["mass"], body["mode"], body["life"] = species, mass, -1, -1.0
+    body["species"] = species
+    body["mass"] = mass
+    body["mode"] = body["life"] = -1  # free
+
+
+@helper
+def copy_place(target: np.void, source: np.void) -> None:
+    """Copy the position and the time from one record to another."""
+    target["x"], target["y"], target["z"] = source["x"], source["y"], source["z"]
+    target["t"] = source["t"]

@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from kloepy._records import record
-from kloepy._text import check_name
+from kloepy._kernels.records import record
+from kloepy._support.text import check_name
 
 _NEUTRAL = {
     "gamma": 22, "pi0": 111, "eta": 221, "eta'": 331, "rho0": 113, "omega": 223, "phi": 333,
@@ -52,6 +52,7 @@ def properties() -> np.ndarray:
         known = Particle.from_pdgid(int(code))
         row["mass"] = row["lightest"] = known.mass or 0.0
         row["width"] = known.width if (known.width or 0) > 1 else 0.0
-        row["charge"], row["ctau"] = known.charge, (known.ctau or np.inf) / 10
+        row["charge"] = known.charge
+        row["ctau"] = (known.ctau or np.inf) / 10
     table.flags.writeable = False
     return table

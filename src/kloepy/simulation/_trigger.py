@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kloepy._jit import helper, kernel
-from kloepy._records import record
+from kloepy._kernels.jit import helper, kernel
+from kloepy._kernels.records import record
 from kloepy.detector import calorimeter
 from kloepy.simulation._random import normal, uniform
 
@@ -62,7 +62,8 @@ def decide(
     """
     rng, fired = np.empty(1, np.uint64), np.empty((3, _EDGES[3]))
     for i in range(len(keys)):
-        rng[0], result = keys[i], out[i]
+        rng[0] = keys[i]
+        result = out[i]
         _fire_sectors(signals[offsets[0, i] : offsets[0, i + 1]], cells, trigger, fired)
         wires = wire_times[offsets[1, i] : offsets[1, i + 1]]
         by_cells = _second_sector(fired[_PHI])
@@ -72,7 +73,8 @@ def decide(
             result, fired, by_cells, by_wires, _count_after(wires, first) >= trigger.level2_wires
         )
         # One random bunch of the four between clock ticks made the event.
-        phase, wait = int(4 * uniform(rng)), first / trigger.period if first < np.inf else 5.5
+        phase = int(4 * uniform(rng))
+        wait = first / trigger.period if first < np.inf else 5.5
         crossings = 4 * math.ceil((wait + phase) / 4) - phase
         result["t0"] = trigger.delay - (crossings - _USUAL_WAIT) * trigger.period
         result["jitter"] = trigger.jitter * normal(rng)
@@ -82,13 +84,15 @@ def decide(
 
 @helper
 def _set_flags(
-    result: Any, fired: np.ndarray, by_cells: float, by_wires: float, many_wires: bool
+    result: np.void, fired: np.ndarray, by_cells: float, by_wires: float, many_wires: bool
 ) -> None:
     first = min(by_cells, by_wires)
     barrel, west, east = _multiplicities(fired[_PHI], by_cells + _GATE)
     pattern = by_cells < np.inf and (barrel > 0 or max(west, east) > 2 or min(west, east) > 0)
-    result["level1"], result["level2"] = first < np.inf, pattern or many_wires
-    result["calorimeter"], result["chamber"] = pattern, by_wires < np.inf and many_wires
+    result["level1"] = first < np.inf
+    result["level2"] = pattern or many_wires
+    result["calorimeter"] = pattern
+    result["chamber"] = by_wires < np.inf and many_wires
     barrel, west, east = _multiplicities(fired[_BHABHA], by_cells + _GATE)
     result["bhabha_veto"] = min(west, east) > 0
     barrel, west, east = _multiplicities(fired[_COSMIC], by_cells + _GATE)
@@ -106,7 +110,9 @@ def _fire_sectors(
     for signal in signals:
         start = _arrival(signal)
         for k in range(2 if start < np.inf else 0):
-            sector, total, outer = cells[signal["cell"], k], 0.0, 0.0
+            sector = cells[signal["cell"], k]
+            total = 0.0
+            outer = 0.0
             for other in signals:
                 shares = cells[other["cell"], 0] == sector or cells[other["cell"], 1] == sector
                 if shares and start <= _arrival(other) < start + _COINCIDENCE:
@@ -121,7 +127,7 @@ def _fire_sectors(
 
 
 @helper
-def _arrival(signal: Any) -> float:
+def _arrival(signal: np.void) -> float:
     a, b = signal["t_a"], signal["t_b"]
     return min(np.inf if math.isnan(a) else a, np.inf if math.isnan(b) else b)
 
@@ -150,7 +156,8 @@ def _multiplicities(
 @helper
 def _count(fired: np.ndarray, part: int, until: float, gate: float) -> int:
     """Count separate deposits: one shower can fire three overlapping sectors in a row."""
-    low, size = _EDGES[part], _EDGES[part + 1] - _EDGES[part]
+    low = _EDGES[part]
+    size = _EDGES[part + 1] - _EDGES[part]
     start = 0
     while part == 0 and start < size and until - gate < fired[start] <= until:
         start += 1  # the barrel is a ring, so begin at a gap

@@ -1,6 +1,6 @@
 """Figures measured with kloepy, beside published ones and real data."""
 
 from kloepy.validation._figure import Figure
-from kloepy.validation._groups import GROUPS, validate
+from kloepy.validation._validate import GROUPS, validate
 
 __all__ = ["GROUPS", "Figure", "validate"]

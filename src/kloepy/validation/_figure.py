@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from kloepy.validation._statistics import Peak
 
@@ -36,7 +37,7 @@ def near(target: float, tolerance: float, source: str = "") -> dict[str, Any]:
     return {"low": ends[0], "high": ends[1], "reference": f"{target:g} {source}".strip()}
 
 
-def mean(name: str, values: Any, unit: str, **target: Any) -> Figure:
+def mean(name: str, values: ArrayLike, unit: str, **target: Any) -> Figure:
     values = np.asarray(values, np.float64)
     return Figure(
         name, float(values.mean()), float(values.std() / math.sqrt(values.size)), unit, **target
@@ -51,7 +52,7 @@ def centre(name: str, core: Peak, unit: str = "", **target: Any) -> Figure:
     return Figure(name, core.centre, core.centre_error, unit, tails=core.tails(unit), **target)
 
 
-def share(name: str, flags: Any, **target: Any) -> Figure:
+def share(name: str, flags: ArrayLike, **target: Any) -> Figure:
     """Measure the percentage of true flags, with its binomial error."""
     flags = np.asarray(flags, np.bool_)
     if not flags.size:
@@ -61,7 +62,7 @@ def share(name: str, flags: Any, **target: Any) -> Figure:
     return Figure(name, 100 * float(flags.mean()), 100 * error, "%", **target)
 
 
-def median(name: str, values: Any, unit: str, **target: Any) -> Figure:
+def median(name: str, values: ArrayLike, unit: str, **target: Any) -> Figure:
     """Measure a median; its error is half the range of the ranks within one deviation."""
     values = np.asarray(values, np.float64)
     reach = min(0.5 / math.sqrt(values.size), 0.5)

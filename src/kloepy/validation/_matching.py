@@ -5,7 +5,7 @@ from functools import cached_property
 import awkward as ak
 import numpy as np
 
-from kloepy.events._flat import Table
+from kloepy.events.internal import Table
 
 PURITY = 0.7
 """The share of a track's hits that must come from one particle; otherwise it is a fake."""
@@ -16,10 +16,8 @@ class Matched:
 
     def __init__(self, events: ak.Array) -> None:
         self.events = events
-        self.particles, self.tracks = (
-            Table(events.Particle, "Particle"),
-            Table(events.Track, "Track"),
-        )
+        self.particles = Table(events.Particle, "Particle")
+        self.tracks = Table(events.Track, "Track")
         self.places = Table(events.ParticleVertex, "ParticleVertex")
         self.parent = self.particles.follow("parent", self.particles)
         self.birth = self.places.stack("x y z")[self.particles.follow("vertex", self.places)]
@@ -33,10 +31,8 @@ class Matched:
     @cached_property
     def source(self) -> np.ndarray:
         """The particle of each track; -1 for a fake."""
-        hits, particle = (
-            Table(self.events.Hit, "Hit"),
-            self.tracks.follow("particle", self.particles),
-        )
+        hits = Table(self.events.Hit, "Hit")
+        particle = self.tracks.follow("particle", self.particles)
         track = hits.follow("track", self.tracks)
         own = (track >= 0) & (
             hits.follow("particle", self.particles) == np.append(particle, -2)[track]

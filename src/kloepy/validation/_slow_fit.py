@@ -3,8 +3,7 @@
 Scattering enters as a covariance between the hits, and energy loss is left out.
 """
 
-from typing import Any
-
+import awkward as ak
 import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.optimize import least_squares
@@ -15,7 +14,7 @@ from kloepy.detector import chamber
 _DRIFT_SPEED = 2e-3  # cm/ns
 
 
-def slow_fit(track: Any, hits: Any, bz: float = 0.52) -> np.ndarray:
+def slow_fit(track: ak.Array, hits: ak.Array, bz: float = 0.52) -> np.ndarray:
     """Return d, azimuth, k, z and cot θ at the first hit, less those of a fitted ``track``.
 
     ``hits`` are its own, whose sides and drift distances are taken as they are.
@@ -23,7 +22,8 @@ def slow_fit(track: Any, hits: Any, bz: float = 0.52) -> np.ndarray:
     layer, wire, side, distance, path = (
         np.asarray(hits[name]) for name in ("layer", "wire", "side", "distance", "path")
     )
-    pt, wires = np.hypot(track["px"], track["py"]), chamber.nominal()
+    pt = np.hypot(track["px"], track["py"])
+    wires = chamber.nominal()
     fitted = np.array(
         [
             0,
@@ -36,10 +36,12 @@ def slow_fit(track: Any, hits: Any, bz: float = 0.52) -> np.ndarray:
 
     def misses(parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         d, phi, k, z, cot = parameters[:5]
-        bend, s = -BENDING * bz * k, path.astype(np.float64)
+        bend = -BENDING * bz * k
+        s = path.astype(np.float64)
         start = complex(track["x"], track["y"]) + 1j * d * np.exp(1j * fitted[1])
         for _ in range(3):
-            heading, height = np.exp(1j * (phi + bend * s)), z + cot * s
+            heading = np.exp(1j * (phi + bend * s))
+            height = z + cot * s
             place = start + (heading - np.exp(1j * phi)) / (1j * bend)
             on_wire = wires.position(layer, wire, height)
             along = np.column_stack(
@@ -63,7 +65,8 @@ def slow_fit(track: Any, hits: Any, bz: float = 0.52) -> np.ndarray:
     stretch = 1 + fitted[4] ** 2
     p2 = pt**2 * stretch
     rate = (13.6 * 0.74) ** 2 * (p2 + track["mass"] ** 2) / p2**2 * np.sqrt(stretch) / 90000
-    near, far = np.minimum.outer(path, path), np.maximum.outer(path, path)
+    near = np.minimum.outer(path, path)
+    far = np.maximum.outer(path, path)
     leverage = np.outer(across, across) * stretch + np.outer(up, up) * stretch**2
     root = np.linalg.cholesky(covariance + rate * near**2 * (3 * far - near) / 6 * leverage)
 

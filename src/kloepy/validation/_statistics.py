@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.stats import truncnorm
 
 _WINDOW = 2.5  # widths, within which the core is matched
@@ -32,17 +33,20 @@ class Peak(NamedTuple):
         return self.width / math.sqrt(self.entries)  # cutting the tails costs a factor of √2
 
 
-def peak(values: Any) -> Peak:
+def peak(values: ArrayLike) -> Peak:
     """Match a Gaussian to the values within 2.5 of its widths, by iteration."""
     values = np.asarray(values, np.float64)
     values = values[np.isfinite(values)]
     if len(values) < 3:
         return Peak(math.nan, math.nan, 1)
     low, centre, high = np.quantile(values, [0.159, 0.5, 0.841])
-    width, inside, shrunk = (high - low) / 2, values, truncnorm.std(-_WINDOW, _WINDOW)
+    width = (high - low) / 2
+    inside = values
+    shrunk = truncnorm.std(-_WINDOW, _WINDOW)
     for _ in range(20):
         inside = values[np.abs(values - centre) <= _WINDOW * width]
-        centre, width = inside.mean(), inside.std() / shrunk
+        centre = inside.mean()
+        width = inside.std() / shrunk
     tail = np.mean(np.abs(values - centre) > _TAIL * width)
     return Peak(float(centre), float(width), len(inside), float(tail))
 

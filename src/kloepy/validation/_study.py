@@ -11,8 +11,7 @@ import awkward as ak
 from kloepy.chain import reconstruct
 from kloepy.errors import FileError
 from kloepy.events import update
-from kloepy.events._build import columns_of
-from kloepy.events._model import is_truth
+from kloepy.events.internal import columns_of, is_truth
 from kloepy.simulation import simulate
 from kloepy.validation._samples import Samples
 

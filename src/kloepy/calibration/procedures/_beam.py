@@ -1,0 +1,78 @@
+"""The energy, momentum and position of the collisions, from Bhabha tracks."""
+
+import awkward as ak
+import numpy as np
+
+from kloepy.calibration import _fitting as fitting
+from kloepy.calibration._prepare import with_tracks
+from kloepy.calibration._procedure import Context, FitError, Measurement, Outcome, Procedure, Sums
+from kloepy.calibration.procedures._pairs import Pairs
+from kloepy.constants import ELECTRON, mass
+from kloepy.detector import helix
+from kloepy.detector.conditions import Beam
+from kloepy.events import has
+from kloepy.events.internal import Table
+
+_MAX_COT = 1.2  # for √s, whose line shape assumes one resolution
+_MAX_IMPACT = 3.0  # cm
+_UNIT = Beam().sqrt_s
+_LABELS = {
+    **{f"p{axis}": f"p_{axis} of the pair [MeV]" for axis in "xyz"},
+    "z": "z [cm]",
+    "sqrt_s": f"mass of the pair / {_UNIT} MeV",
+}
+
+
+def _fill(events: ak.Array, context: Context) -> Sums:
+    if has(events, "WireDigit"):
+        events = with_tracks(events, context, "vertices")
+    pairs = Pairs.of(events).bhabhas()
+    tracks = Table(events["Track"], "Track")
+    energy = pairs.where(pairs.cot() < _MAX_COT).mass(mass(ELECTRON))
+    # Collinear tracks do not fix their vertex, but each gives its distance from the axis.
+    state = [tracks.stack(names)[pairs.track.ravel()] for names in ("x y z", "px py pz")]
+    charge = tracks["charge"][pairs.track.ravel()]
+    field = context.conditions.field
+    path = helix.path_to_axis(state[0], state[1], charge, field)
+    point, along = helix.propagate(state[0], state[1], charge, path, field)
+    normal = along[:, [1, 0]] * [-1, 1] / np.hypot(along[:, :1], along[:, 1:2])
+    both = np.column_stack([normal, (point[:, :2] * normal).sum(axis=1)]).reshape(-1, 2, 3)
+    near = (np.abs(both[..., 2]) < _MAX_IMPACT).all(axis=1) & (abs(both[..., 2].sum(axis=1)) < 1)
+    nx, ny, impact = (both[near, 0] - both[near, 1]).T / 2
+    total = dict(zip(("px", "py", "pz"), pairs.momentum.sum(axis=1).T, strict=True))
+    return {
+        **{name: fitting.histogram(values, 640, -80, 80) for name, values in total.items()},
+        "z": fitting.histogram(point[:, 2].reshape(-1, 2).mean(axis=1), 300, -15, 15),
+        "sqrt_s": fitting.histogram(energy / _UNIT, 800, 0.92, 1.08),
+        "impact": fitting.normal_equations(np.zeros(len(nx), np.int64), 1, [nx, ny], impact)[0],
+        "pairs": len(nx),
+    }
+
+
+def _solve(sums: Sums, context: Context) -> Outcome:
+    if sums["pairs"] < fitting.MIN_ENTRIES:
+        raise FitError(
+            f"there are {sums['pairs']} Bhabha events, and {fitting.MIN_ENTRIES} are needed"
+        )
+    outcome = Outcome()
+    impact = sums["impact"]
+    spot = fitting.solve_linear(impact, [1e3, 1e3])
+    scatter = np.sqrt((impact[2, 2] - spot.value @ impact[:2, 2]) / (sums["pairs"] - 2))
+    for name, value, error in zip("xy", spot.value, spot.error * scatter, strict=True):
+        outcome.constants[f"beam.{name}"] = Measurement(float(value), float(error))
+    for name, label in _LABELS.items():
+        peak = fitting.radiative_peak if name == "sqrt_s" else fitting.gaussian_peak
+        try:
+            fit = peak(sums[name].axes[0].centers, sums[name].values(), name)
+        except FitError as error:
+            outcome.notes.append(f"{error}, so its old value is kept.")
+            continue
+        factor = _UNIT if name == "sqrt_s" else 1
+        outcome.constants[f"beam.{name}"] = Measurement(*(factor * each for each in fit.centre))
+        outcome.panels.append(fit.panel(label))
+        if name == "z":
+            outcome.checks["width of z, with the resolution [cm]"] = fit.width
+    return outcome
+
+
+BEAM = Procedure(["WireDigit|VertexTrack.track", "WireDigit|Track.x"], _fill, _solve)

@@ -1,0 +1,17 @@
+"""Internal: what other packages of kloepy may use of ``catalog``. It may change at any time."""
+
+from kloepy.catalog._catalog import database_of, disk_of, inputs_of, ledger_of
+from kloepy.catalog._ledger import Claim, Output, Step
+from kloepy.catalog._tables import DATA, now
+
+__all__ = [
+    "DATA",
+    "Claim",
+    "Output",
+    "Step",
+    "database_of",
+    "disk_of",
+    "inputs_of",
+    "ledger_of",
+    "now",
+]

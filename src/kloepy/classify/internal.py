@@ -1,0 +1,5 @@
+"""Internal: what other packages of kloepy may use of ``classify``. It may change at any time."""
+
+from kloepy.classify._of_masks import checked_classifiers
+
+__all__ = ["checked_classifiers"]

@@ -1,0 +1,119 @@
+"""Chains of hits in consecutive layers, from which tracks are seeded.
+
+The wires of alternate layers are tilted in opposite senses, which makes two stereo views. A track's
+hits in one view lie on a smooth curve of their own, and the azimuth between the two curves measures
+z. A chain lists one hit per layer, going inwards, so its even positions are in one view:
+
+1. Positions 0 and 2 are given. The other even ones are extrapolated from the two before each.
+2. Position 1 is given. The other odd ones keep about its offset in azimuth from the even view.
+
+Azimuths are those of the wires at z = 0, and drift times are not used.
+"""
+
+import math
+
+import numpy as np
+
+from kloepy._kernels.jit import helper, inlined
+from kloepy.dc._workspace import FREE, Workspace
+
+_CROWD_REACH = 6  # wires to either side
+_STEEPEST = 2.6  # path along a layer per step in radius
+# The window around a predicted azimuth is the first of these, widened by one of the others.
+_WINDOW = 1.3  # cell heights
+_CURVING = 0.5  # of the turn that is extrapolated
+_PAIRING, _PAIRING_PER_OFFSET = 0.02, 0.1  # rad, and of the offset between the views
+_OFFSET_MARGIN = 5.0  # cm, beyond the offset that a track at an end plate has
+
+
+@inlined
+def azimuth(work: Workspace, hits: np.ndarray, hit: int) -> float:
+    return work.wires.wires[hits[hit]["wire"]]["azimuth"]
+
+
+@helper
+def turn_between(first: float, second: float) -> float:
+    """Return the difference of two azimuths, between -π and π."""
+    turn = second - first
+    return turn - math.tau * math.floor(turn / math.tau + 0.5)
+
+
+@helper
+def hits_in_layer(work: Workspace, layer: int) -> range:
+    return range(work.first_in_layer[layer], work.first_in_layer[layer + 1])
+
+
+@inlined
+def crowding(hits: np.ndarray, hit: int) -> int:
+    """Count the free hits on nearby wires of a hit's layer, itself included."""
+    wire = hits[hit]["wire"]
+    count = 0
+    for other in hits[max(hit - _CROWD_REACH, 0) : hit + _CROWD_REACH + 1]:
+        count += other["track"] == FREE and abs(other["wire"] - wire) <= _CROWD_REACH
+    return count
+
+
+@inlined
+def can_follow(work: Workspace, hits: np.ndarray, chain: np.ndarray, layer: int) -> bool:
+    """Tell whether position 2 is a free hit near enough to position 0, which is in ``layer``."""
+    outer, inner = work.wires.layers[layer]["radius"], work.wires.layers[layer - 2]["radius"]
+    turn = turn_between(azimuth(work, hits, chain[0]), azimuth(work, hits, chain[2]))
+    return hits[chain[2]]["track"] == FREE and abs(turn) * inner < _STEEPEST * (outer - inner)
+
+
+@inlined
+def extend_view(work: Workspace, hits: np.ndarray, chain: np.ndarray, layer: int) -> bool:
+    """Fill the even positions from 4 on, and tell whether each has a hit."""
+    layers = work.wires.layers
+    for i in range(4, len(chain), 2):
+        before, last = azimuth(work, hits, chain[i - 4]), azimuth(work, hits, chain[i - 2])
+        last_step = layers[layer - i + 4]["radius"] - layers[layer - i + 2]["radius"]
+        next_step = layers[layer - i + 2]["radius"] - layers[layer - i]["radius"]
+        turn = turn_between(before, last) * (next_step / last_step)
+        chain[i] = _nearest(work, hits, layer - i, last + turn, _CURVING * abs(turn))
+        if chain[i] < 0:
+            return False
+    return True
+
+
+@inlined
+def pair_views(work: Workspace, hits: np.ndarray, chain: np.ndarray, layer: int) -> bool:
+    """Fill the odd positions from 3 on, and tell whether position 1 and each of those will do."""
+    own = work.wires.layers[layer - 1]
+    offset = turn_between(_even_view(work, hits, chain, 1), azimuth(work, hits, chain[1]))
+    largest = 2 * abs(own["stereo"]) * own["half_length"] + _OFFSET_MARGIN
+    if hits[chain[1]]["track"] != FREE or abs(offset) * own["radius"] > largest:
+        return False
+    trend = 0.0  # of the offset, which changes as the track moves along z
+    for i in range(3, len(chain), 2):
+        beside = _even_view(work, hits, chain, i)
+        widening = _PAIRING + _PAIRING_PER_OFFSET * abs(offset)
+        chain[i] = _nearest(work, hits, layer - i, beside + offset + trend / 2, widening)
+        if chain[i] < 0:
+            return False
+        found = turn_between(beside, azimuth(work, hits, chain[i]))
+        trend = found - offset
+        offset = found
+    return True
+
+
+@inlined
+def _even_view(work: Workspace, hits: np.ndarray, chain: np.ndarray, i: int) -> float:
+    """Return the even view's azimuth at an odd position."""
+    outer = azimuth(work, hits, chain[i - 1])
+    if i + 1 < len(chain):
+        return outer + turn_between(outer, azimuth(work, hits, chain[i + 1])) / 2
+    return outer + turn_between(azimuth(work, hits, chain[i - 3]), outer) / 2
+
+
+@inlined
+def _nearest(work: Workspace, hits: np.ndarray, layer: int, wanted: float, widening: float) -> int:
+    """Return the free hit nearest to an azimuth; -1 if the window has none."""
+    own = work.wires.layers[layer]
+    limit = _WINDOW * own["height"] / own["radius"] + widening
+    best = -1
+    for hit in hits_in_layer(work, layer):
+        turn = abs(turn_between(wanted, azimuth(work, hits, hit)))
+        if turn < limit and hits[hit]["track"] == FREE:
+            best, limit = hit, turn
+    return best

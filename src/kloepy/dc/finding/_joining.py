@@ -1,0 +1,154 @@
+"""Make one track of the pieces of one particle.
+
+For each two tracks, either of which may have to be turned round:
+
+1. The helix at the end of the first must lead near the start of the second.
+2. The first is propagated there, through any walls. With the difference Δ of the two states, and
+   the sum C of their covariances, Δᵀ C⁻¹ Δ must be below ``join``.
+3. The joined track is fitted. It replaces both if it has no kink, and its χ² is not much above
+   the sum of theirs.
+"""
+
+import math
+
+import numpy as np
+
+from kloepy._kernels.fast_math import norm
+from kloepy._kernels.jit import helper
+from kloepy.dc._linear import copy, invert, multiply, store
+from kloepy.dc._propagation import Hypothesis, propagate
+from kloepy.dc._state import (
+    COT,
+    PHI,
+    D,
+    K,
+    TrackState,
+    Z,
+    along_helix,
+    bending,
+    load_state,
+    path_to,
+    reverse,
+)
+from kloepy.dc._workspace import (
+    FREE,
+    SPARE_TRACK,
+    TRIAL_TRACK,
+    Track,
+    Workspace,
+    assign_hits,
+    duplicate,
+    span_of,
+)
+from kloepy.dc.fitting import comes_from_beam, orient, turn_round
+
+_REACHES = (40.0, 150.0, 700.0)  # cm of gap; near pieces are joined first
+_OVERLAP = 15.0  # cm by which the second piece may start before the first one ends
+_SLACK, _SLACK_PER_PATH = 2.0, 0.12  # cm, and per cm of gap, by which the helix may miss
+_SLACK_Z = 4.0  # cm more along z, which is measured less well
+_ALIGNED = 0.8  # least cosine between the two transverse directions
+_HELIX = 5  # the parameters that are compared: all but the time
+
+
+@helper
+def join_tracks(work: Workspace, hits: np.ndarray) -> None:
+    n_tracks = work.scratch[0]["n_tracks"]
+    for reach in _REACHES:
+        for a in range(n_tracks):
+            for b in range(n_tracks):
+                # Turning both round gives the pair in the other order, which has its own turn.
+                for turn_a, turn_b in (False, False), (True, False), (False, True):
+                    is_new_pair = a < b if turn_a or turn_b else a != b
+                    if is_new_pair and work.tracks[a]["n_hits"] and work.tracks[b]["n_hits"]:
+                        _try_join(work, hits, a, turn_a, b, turn_b, reach)
+
+
+@helper
+def _try_join(
+    work: Workspace, hits: np.ndarray, a: int, turn_a: bool, b: int, turn_b: bool, reach: float
+) -> None:
+    """Append track ``b`` to track ``a`` if it continues that one within ``reach`` cm."""
+    scratch, head, tail = work.scratch[0], work.tracks[a], work.tracks[b]
+    end = reverse(load_state(head["first"])) if turn_a else load_state(head["last"])
+    start = reverse(load_state(tail["last"])) if turn_b else load_state(tail["first"])
+    gap = _gap(work, end, start)
+    needed = scratch["n_track_hits"] + 2 * (head["n_hits"] + tail["n_hits"])
+    if not -_OVERLAP < gap < reach or needed > len(work.track_hits):
+        return
+
+    # The copies' hits follow each other, so the first copy has only to grow over the second.
+    joined = duplicate(work, head, TRIAL_TRACK)
+    if turn_a:
+        turn_round(work, joined)
+    scratch["n_track_hits"] += head["n_hits"]
+    second = duplicate(work, tail, SPARE_TRACK)
+    if turn_b:
+        turn_round(work, second)
+    scratch["n_track_hits"] += tail["n_hits"]
+
+    gap, chi2 = _mismatch(work, joined, second, gap)
+    if chi2 < work.cuts.join:
+        offset = gap + work.track_hits[span_of(joined)][-1]["path"]
+        for track_hit in work.track_hits[span_of(second)]:
+            track_hit["path"] += offset
+        joined["n_hits"] += second["n_hits"]
+        store(joined["last"], load_state(second["last"]))
+        copy(joined["cov_last"], second["cov_last"])
+        max_chi2 = head["chi2"] + tail["chi2"] + 2 * work.cuts.join
+        if (
+            orient(work, hits, joined)
+            and joined["kink_chi2"] < work.cuts.kink
+            and joined["chi2"] < max_chi2
+        ):
+            assign_hits(work, hits, head, FREE)
+            assign_hits(work, hits, tail, FREE)
+            tail["n_hits"] = 0
+            work.tracks[a] = joined
+            assign_hits(work, hits, work.tracks[a], a)
+            return
+    scratch["n_track_hits"] = joined["start"]
+
+
+@helper
+def _gap(work: Workspace, end: TrackState, start: TrackState) -> float:
+    """Return the path from one track's end to the other's start, or NaN if they do not line up."""
+    bend = bending(work.surroundings.field, end)
+    path = path_to(end, bend, start.x, start.y)
+    full_turn = math.tau / abs(bend * end.k)
+    path += full_turn * (path < -_OVERLAP)
+    there = along_helix(end, bend, path)
+    slack = _SLACK + _SLACK_PER_PATH * abs(path)
+    is_near = norm(there.x - start.x, there.y - start.y) < slack
+    if not (is_near and abs(there.z - start.z) < _SLACK_Z + slack):
+        return np.nan
+    if there.cos_phi * start.cos_phi + there.sin_phi * start.sin_phi < _ALIGNED:
+        return np.nan
+    # Two tracks that leave the collision back to back also lie on one helix.
+    return np.nan if comes_from_beam(work, start) and comes_from_beam(work, reverse(end)) else path
+
+
+@helper
+def _mismatch(work: Workspace, head: Track, tail: Track, gap: float) -> tuple[float, float]:
+    """Propagate the first track to the second's start; return the exact gap and the χ² there."""
+    scratch, around = work.scratch[0], work.surroundings
+    start = load_state(tail["first"])
+    particle = Hypothesis(head["mass"], scratch["run"], False)
+    cov = scratch["cov"]
+    copy(cov, head["cov_last"])
+    end = propagate(around, particle, load_state(head["last"]), cov, gap)
+    rest = path_to(end, bending(around.field, end), start.x, start.y)
+    end = propagate(around, particle, end, cov, rest)
+
+    apart = scratch["gradient"]
+    sin_apart = start.sin_phi * end.cos_phi - start.cos_phi * end.sin_phi
+    cos_apart = start.cos_phi * end.cos_phi + start.sin_phi * end.sin_phi
+    apart[D] = (start.y - end.y) * end.cos_phi - (start.x - end.x) * end.sin_phi
+    apart[PHI] = math.atan2(sin_apart, cos_apart)
+    apart[K] = start.k - end.k
+    apart[Z] = start.z - end.z
+    apart[COT] = start.cot - end.cot
+    for i in range(_HELIX):
+        for j in range(_HELIX):
+            cov[i, j] += tail["cov_first"][i, j]
+    chi2 = multiply(cov, apart, scratch["vector"], _HELIX) if invert(cov, _HELIX) else np.inf
+    return gap + rest, chi2

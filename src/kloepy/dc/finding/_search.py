@@ -1,0 +1,146 @@
+"""The kernel that finds the tracks of each event.
+
+1. **Seeding.** From each free hit, hits in the layers below it are linked into chains
+   (``_chains``), and a helix is fitted to each chain (``_seed_fit``).
+2. **Following.** A Kalman filter extends each seed from cell to cell, and collects hits and a score
+   (``_following``). The best candidate from a hit becomes a track if its score is high enough
+   (``_candidates``).
+3. **Fitting.** The track is fitted, and is cut where it has a kink (``_kinks``). Its hits are then
+   no longer free.
+4. **Cleaning up.** Pieces of one particle are joined (``_joining``), and the later turns of a
+   curler are dropped (``_curlers``).
+
+The first three steps run in five passes over the hits. Long, isolated tracks take their hits first,
+and tangles of many turns get the seeds that are left.
+"""
+
+import numpy as np
+
+from kloepy._kernels.jit import helper, inlined, kernel
+from kloepy._kernels.records import record
+from kloepy.dc._config import TrackConfig
+from kloepy.dc._workspace import (
+    FEWEST_HITS,
+    FREE,
+    MAX_TRACKS,
+    SEED_HITS,
+    Status,
+    Workspace,
+    layer_of,
+)
+from kloepy.dc.finding._candidates import find_from
+from kloepy.dc.finding._chains import crowding
+from kloepy.dc.finding._curlers import drop_later_turns
+from kloepy.dc.finding._joining import join_tracks
+from kloepy.dc.finding._start_time import start_from_wires
+from kloepy.dc.fitting import publish
+from kloepy.detector.chamber import N_LAYERS
+
+_SEED_PASS = record("min_score", "seed_hits max_crowding")
+# Free hits near the first hit of a seed, itself included.
+_ISOLATED, _SPARSE, _ANY = 3, 5, 99
+_HITS_IN_RESERVE = 4  # times the event's hits: room for a candidate, its rival and their copies
+
+
+def seed_passes(config: TrackConfig) -> np.ndarray:
+    passes = [
+        (config.clear_score, SEED_HITS, _ISOLATED),
+        (config.good_score, SEED_HITS, _SPARSE),
+        (config.short_score, FEWEST_HITS, _SPARSE),
+        (config.crowded_score, SEED_HITS, _ANY),
+        (config.good_score, FEWEST_HITS, _ANY),
+    ]
+    return np.array(passes, _SEED_PASS)
+
+
+@kernel
+def search(
+    offsets: np.ndarray,
+    runs: np.ndarray,
+    all_hits: np.ndarray,
+    passes: np.ndarray,
+    work: Workspace,
+    tracks: np.ndarray,
+    counts: np.ndarray,
+    statuses: np.ndarray,
+) -> int:
+    """Find the tracks of events while there is room for them, and return how many were finished.
+
+    Args:
+        offsets: Where each event's hits start.
+        runs: Each event's run number.
+        all_hits: ``HIT`` records in the order of their wires, which get their place on a track.
+        passes: From ``seed_passes``.
+        work: From ``make_workspace``.
+        tracks: Gets the ``TRACK`` records, one event after another.
+        counts: Zeros, which get the number of tracks of each event.
+        statuses: Gets each event's ``Status``.
+    """
+    chain = np.empty(SEED_HITS, np.int64)
+    filled = 0
+    for event in range(len(runs)):
+        if filled + MAX_TRACKS > len(tracks):
+            return event
+        hits = all_hits[offsets[event] : offsets[event + 1]]
+        if not 0 < len(hits) <= work.cuts.max_hits:
+            statuses[event] = Status.TOO_MANY_HITS if len(hits) else Status.NO_HITS
+            continue
+        _begin_event(work, hits, runs[event])
+        for seed_pass in passes:
+            _run_pass(work, hits, chain, seed_pass)
+        statuses[event] = Status.DONE if _has_room(work, len(hits)) else Status.CUT_SHORT
+        join_tracks(work, hits)
+        drop_later_turns(work)
+
+        for hit in hits:
+            work.hit_on_wire[hit["wire"]] = -1
+            hit["track"] = FREE  # the tracks that are left get new numbers
+        for track in work.tracks[: work.scratch[0]["n_tracks"]]:
+            if track["n_hits"]:
+                publish(work, hits, track, counts[event])
+                tracks[filled] = track
+                filled += 1
+                counts[event] += 1
+    return len(runs)
+
+
+@inlined
+def _run_pass(work: Workspace, hits: np.ndarray, chain: np.ndarray, seed_pass: np.void) -> None:
+    scratch = work.scratch[0]
+    scratch["seed_pass"] += 1
+    for first in range(len(hits) - 1, -1, -1):  # from the outside, where tracks are apart
+        hit = hits[first]
+        is_open = hit["track"] == FREE and hit["tried_in_pass"] != scratch["seed_pass"]
+        if (
+            is_open
+            and _has_room(work, len(hits))
+            and crowding(hits, first) <= seed_pass["max_crowding"]
+        ):
+            find_from(work, hits, chain[: seed_pass["seed_hits"]], first, seed_pass["min_score"])
+
+
+@helper
+def _begin_event(work: Workspace, hits: np.ndarray, run: int) -> None:
+    """Clear the counters, and index the hits by wire and by layer."""
+    scratch = work.scratch[0]
+    scratch["run"] = run
+    scratch["n_tracks"] = scratch["n_track_hits"] = scratch["n_seeds"] = 0
+    scratch["start_time"] = start_from_wires(hits, scratch["per_hit"])
+    layer = 0
+    for i in range(len(hits)):
+        work.hit_on_wire[hits[i]["wire"]] = i
+        while layer <= layer_of(work, hits[i]["wire"]):
+            work.first_in_layer[layer] = i
+            layer += 1
+    for empty in range(layer, N_LAYERS + 1):
+        work.first_in_layer[empty] = len(hits)
+
+
+@helper
+def _has_room(work: Workspace, n_hits: int) -> bool:
+    scratch = work.scratch[0]
+    return (
+        scratch["n_track_hits"] + _HITS_IN_RESERVE * n_hits < len(work.track_hits)
+        and scratch["n_seeds"] < work.cuts.max_seeds
+        and scratch["n_tracks"] < MAX_TRACKS
+    )

@@ -1,0 +1,259 @@
+"""Fit a helix to a chain of hits, by linearised least squares without material.
+
+1. A straight line through the chain gives a start.
+2. The helix is fitted to the wires themselves, as if every drift distance were 0.
+3. A drift time does not say on which side of its wire the track passed. In the linearised fit,
+   χ² is a quadratic form in the sides, χ² = rᵀ W r with W = V⁻¹ - V⁻¹ A C Aᵀ V⁻¹, so all 2ⁿ choices
+   can be tabulated cheaply. A has the hits' derivatives, V their variance, and C is the covariance
+   of the helix.
+4. For the best choices, the helix and its time are fitted to the drift distances.
+
+The scratch record holds, for each hit of the chain:
+
+| field | meaning |
+| --- | --- |
+| ``seed_path`` | path from the helix's reference point to the wire |
+| ``seed_miss`` | signed distance of the helix from the wire |
+| ``seed_drift`` | drift distance, by the layer's average space-time relation |
+| ``seed_side`` | ±1, or 0 while the drift distance is ignored |
+| ``seed_slopes`` | the row of A |
+| ``seed_residual``, ``seed_pull`` | r and W r, with all sides -1 |
+"""
+
+import math
+
+import numpy as np
+
+from kloepy._kernels.fast_math import norm
+from kloepy._kernels.jit import helper, inlined
+from kloepy.constants import C
+from kloepy.dc._linear import clear, invert, multiply
+from kloepy.dc._state import (
+    COT,
+    N_PARAMETERS,
+    PHI,
+    D,
+    K,
+    T,
+    TrackState,
+    Z,
+    along_helix,
+    apply_transpose,
+    bending,
+    corrected,
+    jacobian,
+    path_to,
+    secant,
+    tangent,
+)
+from kloepy.dc._workspace import Scratch, Workspace, layer_of
+from kloepy.dc.finding._chains import azimuth, turn_between
+from kloepy.dc.fitting import distance_slopes
+from kloepy.detector.internal import approach, distance_of, raw_relation, signal_delay
+
+NO_SIDES = -1
+"""Instead of a choice of sides, which has bit i set if hit i is on side +1."""
+
+_WIRE_ERROR = 0.8  # cm, of a hit that is taken to be on its wire
+_DRIFT_ERROR = 0.035  # cm, with the average relation and a guessed time
+_DRIFT_SPEED = 2e-3  # cm/ns
+_TIME_ERROR = 12.0  # ns, of that guess
+_PRIOR_WEIGHTS = (1e-2, 1.0, 400.0, 1e-4, 0.1, 1 / _TIME_ERROR**2)  # they keep the fit regular
+_SAGITTA = 0.002  # cm, twice what a tangent may stray from the helix
+_ITERATIONS = 2
+_MAX_Z = 175.0  # cm, a little beyond the end plates
+
+_CHI2_PER_HIT = 2.5  # allowed after a fit
+_CHI2_OF_SIDES = 14.0  # allowed per degree of freedom before it, when the helix is still rough
+_RUNNER_UP = 25.0  # χ² within which a second choice of sides is tried too
+
+_THIRD_DIFFERENCE = (1.0, -3.0, 3.0, -1.0)  # removes a parabola from four values
+
+
+@helper
+def fit_wires(work: Workspace, hits: np.ndarray, chain: np.ndarray) -> tuple[TrackState, bool]:
+    """Return a rough outgoing helix at the middle of the chain, and whether it fits."""
+    state = _straight_line(work, hits, chain)
+    for i in range(len(chain)):
+        work.scratch[0]["seed_side"][i] = 0.0
+    chi2 = 0.0
+    for _ in range(_ITERATIONS):
+        state, chi2 = _improve(work, hits, chain, state, _WIRE_ERROR)
+    is_plausible = abs(state.k) < 1 / work.cuts.min_seed_pt and abs(state.z) < _MAX_Z
+    return state, chi2 < _CHI2_PER_HIT * len(chain) and is_plausible
+
+
+@helper
+def best_sides(
+    work: Workspace, hits: np.ndarray, chain: np.ndarray, state: TrackState
+) -> tuple[int, int]:
+    """Return the best choice of sides, and the best that gives another helix; or ``NO_SIDES``."""
+    scratch, size = work.scratch[0], len(chain)
+    weights, slopes, drift = scratch["seed_weights"], scratch["seed_slopes"], scratch["seed_drift"]
+    _linearise(work, hits, chain, state, _DRIFT_ERROR)
+    for i in range(size):
+        multiply(scratch["seed_cov"], slopes[i], scratch["vector"], N_PARAMETERS)
+        for j in range(size):
+            weights[i, j] = (i == j) / _DRIFT_ERROR**2
+            for n in range(N_PARAMETERS):
+                weights[i, j] -= scratch["vector"][n] * slopes[j, n] * (1 / _DRIFT_ERROR**4)
+        scratch["seed_residual"][i] = -drift[i] - scratch["seed_miss"][i]
+    chi2 = scratch["chi2_by_sides"]
+    chi2[0] = multiply(weights, scratch["seed_residual"], scratch["seed_pull"], size)
+    _tabulate_flips(scratch, size)
+
+    limit = _CHI2_OF_SIDES * (size - 5)  # a helix has five parameters
+    best = _lowest(chi2, size, limit, 0, -1)
+    if best == NO_SIDES:
+        return NO_SIDES, NO_SIDES
+    telling = 0  # a bit for each hit that is far enough from its wire for its side to matter
+    for i in range(size):
+        telling |= (abs(drift[i]) > 3 * _DRIFT_ERROR) << i
+    return best, _lowest(chi2, size, min(limit, chi2[best] + _RUNNER_UP), best, telling)
+
+
+@helper
+def fit_drift_distances(
+    work: Workspace, hits: np.ndarray, chain: np.ndarray, state: TrackState, sides: int
+) -> tuple[TrackState, bool]:
+    """Return the helix for these sides and whether it fits. Its covariance is in ``seed_cov``."""
+    for i in range(len(chain)):
+        work.scratch[0]["seed_side"][i] = 1.0 if sides >> i & 1 else -1.0
+    chi2 = 0.0
+    for _ in range(_ITERATIONS):
+        state, chi2 = _improve(work, hits, chain, state, _DRIFT_ERROR)
+    return state, chi2 < _CHI2_PER_HIT * (len(chain) - 3)  # priors hold the other three parameters
+
+
+@inlined
+def _tabulate_flips(scratch: Scratch, size: int) -> None:
+    """Fill in χ² for every choice of sides from that of choice 0, doubling the table with each hit.
+
+    Flipping hit i moves its residual by twice its drift distance. What that costs depends on which
+    of the earlier hits are flipped, and is tabulated by doubling too.
+    """
+    weights, drift = scratch["seed_weights"], scratch["seed_drift"]
+    chi2, costs = scratch["chi2_by_sides"], scratch["flip_costs"]
+    for i in range(size):
+        move = 2 * drift[i]
+        costs[0] = move * (2 * scratch["seed_pull"][i] + move * weights[i, i])
+        for j in range(i):
+            cross_term = 4 * move * drift[j] * weights[i, j]
+            with_j_flipped = costs[1 << j :]
+            for sides in range(1 << j):
+                with_j_flipped[sides] = costs[sides] + cross_term
+        with_i_flipped = chi2[1 << i :]
+        for sides in range(1 << i):
+            with_i_flipped[sides] = chi2[sides] + costs[sides]
+
+
+@inlined
+def _lowest(chi2: np.ndarray, size: int, limit: float, other: int, mask: int) -> int:
+    """Return the best choice below ``limit`` that differs from ``other`` in ``mask``, unless -1."""
+    best = NO_SIDES
+    for sides in range(1 << size):
+        if chi2[sides] < limit and (mask < 0 or (sides ^ other) & mask):
+            best, limit = sides, chi2[sides]
+    return best
+
+
+@helper
+def _straight_line(work: Workspace, hits: np.ndarray, chain: np.ndarray) -> TrackState:
+    """Draw a line through three parts of a chain, and find each hit's path along it."""
+    scratch, size = work.scratch[0], len(chain)
+    ax, ay, az = _point(work, hits, chain, size - 4)
+    bx, by, bz = _point(work, hits, chain, size // 2 - 2)
+    cx, cy, cz = _point(work, hits, chain, 0)
+    x, y, z = (ax + bx + cx) / 3, (ay + by + cy) / 3, (az + bz + cz) / 3
+    length = norm(cx - ax, cy - ay)
+    t = scratch["start_time"] + math.sqrt(x * x + y * y + z * z) / C
+    line = TrackState(x, y, z, (cx - ax) / length, (cy - ay) / length, (cz - az) / length, 0.0, t)
+    for i in range(size):
+        wire = work.wires.wires[hits[chain[i]]["wire"]]
+        layer = work.wires.layers[wire["layer"]]
+        across = layer["stereo"] * z
+        wire_x = layer["radius"] * wire["cos"] - across * wire["sin"]
+        wire_y = layer["radius"] * wire["sin"] + across * wire["cos"]
+        scratch["seed_path"][i] = path_to(line, 0.0, wire_x, wire_y)
+    return line
+
+
+@helper
+def _point(
+    work: Workspace, hits: np.ndarray, chain: np.ndarray, first: int
+) -> tuple[float, float, float]:
+    """Return the place of four consecutive hits. Their azimuths zigzag in proportion to z."""
+    start = azimuth(work, hits, chain[first])
+    zigzag = zigzag_per_z = 0.0
+    mean_turn = mean_twist = mean_radius = 0.0
+    for i, weight in enumerate(_THIRD_DIFFERENCE):
+        hit = chain[first + i]
+        layer = work.wires.layers[layer_of(work, hits[hit]["wire"])]
+        turn = turn_between(start, azimuth(work, hits, hit))
+        twist = layer["stereo"] / layer["radius"]  # of the wire's azimuth per cm of z
+        zigzag += weight * turn
+        zigzag_per_z += weight * twist
+        mean_turn += turn / 4
+        mean_twist += twist / 4
+        mean_radius += layer["radius"] / 4
+    z = -zigzag / zigzag_per_z
+    angle = start + mean_turn + mean_twist * z
+    radius = mean_radius * norm(1, zigzag_per_z / 8 * z)  # a tilted wire moves outwards with |z|
+    return radius * math.cos(angle), radius * math.sin(angle), z
+
+
+@helper
+def _improve(
+    work: Workspace, hits: np.ndarray, chain: np.ndarray, state: TrackState, error: float
+) -> tuple[TrackState, float]:
+    """Take one Gauss-Newton step for hits of this error in cm; also return the χ² it predicts."""
+    scratch = work.scratch[0]
+    gradient, change = scratch["gradient"], scratch["vector"]
+    if not _linearise(work, hits, chain, state, error):
+        return state, np.inf
+    chi2 = 0.0
+    for n in range(N_PARAMETERS):
+        gradient[n] = 0.0
+    for i in range(len(chain)):
+        residual = scratch["seed_side"][i] * scratch["seed_drift"][i] - scratch["seed_miss"][i]
+        chi2 += (residual / error) ** 2
+        for n in range(N_PARAMETERS):
+            gradient[n] += scratch["seed_slopes"][i, n] * (residual / error**2)
+    chi2 -= multiply(scratch["seed_cov"], gradient, change, N_PARAMETERS)
+    return corrected(state, change, 1.0), chi2
+
+
+@helper
+def _linearise(
+    work: Workspace, hits: np.ndarray, chain: np.ndarray, state: TrackState, error: float
+) -> bool:
+    """Fill each hit's path, distances and slopes, and ``seed_cov``; tell whether that exists."""
+    scratch = work.scratch[0]
+    paths, cov = scratch["seed_path"], scratch["seed_cov"]
+    bend = bending(work.surroundings.field, state)
+    weight = 1 / error**2
+    clear(cov)
+    for i in range(len(chain)):
+        hit = hits[chain[i]]
+        there = along_helix(state, bend, paths[i])
+        near = approach(work.wires, hit["wire"], tangent(there))
+        paths[i] += near.path / secant(state)
+        if abs(bend * state.k) * near.path**2 > _SAGITTA:
+            there = along_helix(state, bend, paths[i])
+            near = approach(work.wires, hit["wire"], tangent(there))
+        layer = layer_of(work, hit["wire"])
+        time = hit["t"] - state.t - paths[i] / C - signal_delay(work.wires, layer, near.z)
+        scratch["seed_miss"][i] = near.distance
+        scratch["seed_drift"][i] = distance_of(work.wires, raw_relation(layer), time)
+
+        slopes = scratch["seed_slopes"][i]
+        slopes[PHI] = slopes[K] = slopes[COT] = 0.0
+        slopes[D], slopes[Z] = distance_slopes(there, near)
+        slopes[T] = scratch["seed_side"][i] * _DRIFT_SPEED
+        apply_transpose(jacobian(state, bend, paths[i], 1.0), slopes)  # back to the reference point
+        for m in range(N_PARAMETERS):
+            for n in range(N_PARAMETERS):
+                cov[m, n] += slopes[m] * weight * slopes[n]
+    for n in range(N_PARAMETERS):
+        cov[n, n] += _PRIOR_WEIGHTS[n]
+    return invert(cov, N_PARAMETERS)

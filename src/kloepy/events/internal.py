@@ -1,0 +1,64 @@
+"""Internal: what other packages of kloepy may use of ``events``. It may change at any time."""
+
+from kloepy.events._build import EVENTS, columns_of, in_model_order, require
+from kloepy.events._flat import (
+    Numbers,
+    Table,
+    check_aligned,
+    lists,
+    make_collection,
+    numbers,
+    offsets_of,
+    pair_rows,
+    record_name,
+)
+from kloepy.events._join import names_of
+from kloepy.events._links import as_array
+from kloepy.events._model import (
+    ALL_COLUMNS,
+    PROCESSES,
+    TRACK_COVARIANCE,
+    TRACK_PARAMETERS,
+    declared,
+    is_truth,
+)
+from kloepy.events._needs import dotted, is_among, lacking, owner_of
+from kloepy.events._nominal import per_event
+from kloepy.events._provenance import attrs_with, is_mixed, merged, record_of, with_provenance
+from kloepy.events._vectors import behavior_for, vectors
+
+__all__ = [
+    "ALL_COLUMNS",
+    "EVENTS",
+    "PROCESSES",
+    "TRACK_COVARIANCE",
+    "TRACK_PARAMETERS",
+    "Numbers",
+    "Table",
+    "as_array",
+    "attrs_with",
+    "behavior_for",
+    "check_aligned",
+    "columns_of",
+    "declared",
+    "dotted",
+    "in_model_order",
+    "is_among",
+    "is_mixed",
+    "is_truth",
+    "lacking",
+    "lists",
+    "make_collection",
+    "merged",
+    "names_of",
+    "numbers",
+    "offsets_of",
+    "owner_of",
+    "pair_rows",
+    "per_event",
+    "record_name",
+    "record_of",
+    "require",
+    "vectors",
+    "with_provenance",
+]

@@ -1,0 +1,138 @@
+"""Split events into the branches that a TTree can hold, and describe how to rejoin them."""
+
+import re
+from typing import Any, NamedTuple
+
+import awkward as ak
+import numpy as np
+import uproot
+from awkward.contents import Content
+
+from kloepy.errors import UsageError
+from kloepy.events import COLLECTIONS
+from kloepy.events.internal import columns_of
+
+TEXT = "string"
+
+
+class Branch(NamedTuple):
+    values: np.ndarray
+    offsets: np.ndarray | None = None
+    counter: str | None = None
+    """Lists have one. Text has offsets without it, and its values are bytes as ROOT stores them."""
+
+    def type(self) -> list[Any]:
+        is_text = self.offsets is not None and not self.counter
+        return [TEXT if is_text else self.values.dtype.name, [*self.values.shape[1:]], self.counter]
+
+
+class Branches(NamedTuple):
+    data: dict[str, Branch]
+    description: dict[str, dict[str, Any]]
+    """For each column, its branches and counter, the shape of a fixed-size array in a list, and
+    the name of the record that gives a user's field its behaviour."""
+
+
+def to_branches(events: ak.Array) -> Branches:
+    columns_of(events)
+    result = Branches({}, {})
+    for name in events.fields:
+        values = _without_options(name, events.layout[name].to_packed())
+        if isinstance(values, ak.contents.ListOffsetArray) and not _is_text(values):
+            _add_lists(result, name, values)
+        else:
+            for column in values.fields or [""]:
+                _add_single(result, _join(name, column), values[column] if column else values)
+        if name not in COLLECTIONS and (record := values.purelist_parameter("__record__")):
+            for column in values.fields:
+                result.description[_join(name, column)]["record"] = record
+    _check_unique(result)
+    for entry in result.description.values():
+        while entry.get("counter") in result.data:  # a user may carry a list and its own counter
+            entry["counter"] += "_"
+        for branch in entry["branches"]:
+            result.data[branch] = result.data[branch]._replace(counter=entry.get("counter"))
+    return result
+
+
+def _add_single(result: Branches, name: str, values: Content) -> None:
+    branch = name.replace(".", "_")
+    text = _is_text(values)
+    result.description[name] = {"branches": [branch], **({"text": True} if text else {})}
+    result.data[branch] = _strings(values) if text else Branch(_numbers(name, values))
+
+
+def _add_lists(result: Branches, name: str, values: Content) -> None:
+    values = values.to_ListOffsetArray64(start_at_zero=True)
+    offsets = np.asarray(values.offsets.data)
+    rows = values.content[: offsets[-1]]
+    for column in rows.fields or [""]:
+        table = _numbers(_join(name, column), rows[column] if column else rows)
+        # RDataFrame cannot read a list of fixed-size arrays, so each element gets a branch.
+        own = {
+            "_".join(filter(None, [name, column, *map(str, index)])): Branch(
+                table[:, *index], offsets
+            )
+            for index in np.ndindex(table.shape[1:])
+        }
+        result.data.update(own)
+        result.description[_join(name, column)] = {
+            "branches": list(own),
+            "counter": f"n{name}",
+            **({"shape": list(table.shape[1:])} if table.ndim > 1 else {}),
+        }
+
+
+def _strings(values: Content) -> Branch:
+    stored = [uproot.serialization.string(text) for text in ak.to_list(values)]
+    offsets = np.cumsum([0, *map(len, stored)])
+    return Branch(np.frombuffer(b"".join(stored), np.uint8), offsets)
+
+
+def _join(name: str, column: str) -> str:
+    return f"{name}.{column}" if column else name
+
+
+def _is_text(values: Content) -> bool:
+    return bool(values.parameter("__array__") == "string")
+
+
+def _without_options(name: str, values: Content) -> Content:
+    def unwrap(layout: Any, **_: Any) -> Any:
+        if not layout.is_option:
+            return None
+        if np.any(layout.mask_as_bool(valid_when=False)):
+            raise UsageError(
+                f"{name} has missing values (None), which a TTree cannot hold. "
+                "Drop masked events with ak.drop_none(events, axis=0), or use ak.fill_none."
+            )
+        return ak.transform(unwrap, layout.project(), highlevel=False)
+
+    if not re.search(r"\?|option", str(values.form.type)):
+        return values
+    return ak.transform(unwrap, values, highlevel=False).to_packed()
+
+
+def _numbers(name: str, values: Content) -> np.ndarray:
+    kind = values.form.type
+    while isinstance(kind, ak.types.RegularType):
+        kind = kind.content
+    if isinstance(kind, ak.types.NumpyType | ak.types.UnknownType):
+        array = np.asarray(values.to_backend_array())
+        if array.dtype.kind in "biu" or array.dtype in (np.float32, np.float64):
+            return array
+    raise UsageError(
+        f"{name} is nested too deeply, or has a type ({values.form.type}) that kloepy cannot "
+        "write. Store numbers, fixed-size arrays or one list of those per event."
+    )
+
+
+def _check_unique(result: Branches) -> None:
+    owners: dict[str, str] = {}
+    for name, entry in result.description.items():
+        for branch in entry["branches"]:
+            if owners.setdefault(branch, name) != name:
+                raise UsageError(
+                    f"{owners[branch]} and {name} would both be the branch {branch!r}. "
+                    "Give one of them another name."
+                )

@@ -1,0 +1,57 @@
+"""How a branch's bytes become numbers, where uproot's own answer is slow or wrong."""
+
+import math
+import re
+from functools import cache
+from typing import Any
+
+import uproot
+from uproot.interpretation.numerical import AsDouble32, AsFloat16
+
+_PLAIN = {"TLeafF": "f4", "TLeafD": "f8", "TLeafS": "i2", "TLeafI": "i4", "TLeafL": "i8"}
+_FIXED_SIZE = re.compile(r"\[\s*\d+\s*\]")
+_RANGE = re.compile(r"\]/([df])\[([^,\]]+),([^,\]]+)(?:,([^,\]]+))?\]")
+_ANGLES = {"2pi": 2.0, "2*pi": 2.0, "twopi": 2.0, "pi/2": 0.5, "pi/4": 0.25, "pi": 1.0}
+
+
+def interpretation_of(branch: uproot.TBranch) -> Any:
+    """Like ``branch.interpretation``."""
+    leaves = branch.member("fLeaves")
+    if branch.classname == "TBranch" and len(leaves) == 1 and leaves[0].classname in _PLAIN:
+        members = leaves[0].all_members
+        if members["fLen"] == 1 and not _FIXED_SIZE.search(members["fTitle"]):
+            code = _PLAIN[leaves[0].classname]
+            is_list = members["fLeafCount"] is not None
+            return _plain(code.replace("i", "u") if members["fIsUnsigned"] else code, is_list)
+    return _with_range(branch)
+
+
+@cache
+def _plain(code: str, is_list: bool) -> Any:
+    item = uproot.AsDtype(f">{code}")
+    return uproot.AsJagged(item) if is_list else item
+
+
+def _with_range(branch: uproot.TBranch) -> Any:
+    """Read a Double32 or Float16 like ``x[n]/d[0,10,20]``: uproot takes ``[n]`` for the range."""
+    kind = branch.interpretation
+    if not (found := _RANGE.search(branch.title.replace(" ", ""))):
+        return kind
+    is_list, is_double = type(kind) is uproot.AsJagged, found[1] == "d"
+    low = _limit(found[2])
+    high = _limit(found[3])
+    bits = int(found[4] or 32)
+    bits = bits if 2 <= bits <= 32 else 32
+    if low >= high:  # no range: the mantissa is cut, to at most 14 bits
+        if bits > 14:
+            return kind
+        low = high = 0.0
+    shape = (kind.content if is_list else kind).to_dtype.shape
+    item = (AsDouble32 if is_double else AsFloat16)(low, high, bits, shape)
+    return uproot.AsJagged(item) if is_list else item
+
+
+def _limit(text: str) -> float:
+    if turns := _ANGLES.get(text.lower().lstrip("+-")):
+        return math.pi * (-turns if text.startswith("-") else turns)
+    return float(text)

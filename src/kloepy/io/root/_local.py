@@ -1,0 +1,54 @@
+"""Local files for uproot, read with plain system calls."""
+
+import re
+import threading
+from pathlib import Path
+from typing import IO, Any
+
+import uproot
+from uproot.source.chunk import Chunk, Source
+
+
+def is_url(path: str) -> bool:
+    return re.match(r"[a-zA-Z][\w+.:-]+://", path) is not None
+
+
+class LocalSource(Source):
+    """Reads a local file for uproot; fsspec would take ``::`` and ``*`` in its name as syntax.
+
+    ``copy`` is an open file to read instead, such as the download of a URL.
+    """
+
+    def __init__(self, file_path: str, copy: IO[bytes] | None = None, **options: Any) -> None:
+        super().__init__()
+        self._file_path = file_path
+        self._lock = threading.Lock()
+        self._file = copy or Path(file_path).open("rb", buffering=0)  # noqa: SIM115
+        self._num_bytes = self._file.seek(0, 2)
+
+    def read(self, start: int, stop: int) -> bytes:
+        with self._lock:
+            self._file.seek(start)
+            return self._file.read(max(min(stop, self._num_bytes) - start, 0))
+
+    def chunk(self, start: int, stop: int) -> Chunk:
+        return Chunk(self, start, stop, uproot.source.futures.TrivialFuture(self.read(start, stop)))
+
+    def chunks(self, ranges: list[tuple[int, int]], notifications: Any) -> list[Chunk]:
+        found = [self.chunk(start, stop) for start, stop in ranges]
+        for chunk in found:
+            notifications.put(chunk)
+        return found
+
+    @property
+    def closed(self) -> bool:
+        return self._file.closed
+
+    def __enter__(self) -> "LocalSource":
+        return self
+
+    def __exit__(self, *_: Any) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._file.close()

@@ -1,0 +1,160 @@
+"""Read TTrees and RNTuples alike."""
+
+from typing import Any, NamedTuple
+
+import awkward as ak
+import uproot
+
+from kloepy.errors import FileError
+from kloepy.io.root._baskets import Baskets
+from kloepy.io.root._causes import COPY_AGAIN, reading
+from kloepy.io.root._interpret import interpretation_of
+
+_TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
+
+
+def tree_names(directory: uproot.ReadOnlyDirectory, path: str) -> list[str]:
+    """List the trees in all folders; a name without a cycle stands for the newest."""
+    with reading(path, "the list of keys"):
+        classes = directory.classnames(cycle=False)
+    return [name for name, kind in classes.items() if kind in _TREE_CLASSES]
+
+
+def _whole_header(directory: uproot.ReadOnlyDirectory, name: str) -> Any:
+    """Read a tree with the end of its header, which uproot skips as it may hold any class."""
+    file = directory.file
+    skip = "minimal_ttree_metadata"
+    before = file.options[skip], file.object_cache
+    file.options[skip], file.object_cache = False, None
+    try:
+        return directory[name]
+    finally:
+        file.options[skip], file.object_cache = before
+
+
+class Friend(NamedTuple):
+    """A tree whose branches ROOT shows as another's own."""
+
+    tree: str
+    file: str
+    """Empty for the same file."""
+
+
+def friends_of(directory: uproot.ReadOnlyDirectory, tree: "Tree") -> list[Friend]:
+    folder, _, name = tree.name.rpartition("/")
+    with reading(tree.path, f"the friends of tree {tree.name!r}"):
+        key = (directory[folder] if folder else directory).key(name)
+        header = key.get_uncompressed_chunk_cursor()[0].raw_data.tobytes()
+        if b"TFriendElement" not in header:  # saves reading the header a second time
+            return []
+        listed = _whole_header(directory, tree.name).member("fFriends", none_if_missing=True)
+        return [
+            Friend(str(each.member("fTreeName")), each.member("fTitle")) for each in listed or ()
+        ]
+
+
+def is_indexed(directory: uproot.ReadOnlyDirectory, tree: "Tree") -> bool:
+    """Tell whether ROOT finds a friend's entries by an index, rather than in order."""
+    with reading(tree.path, f"the index of tree {tree.name!r}"):
+        members = _whole_header(directory, tree.name).all_members
+    return members.get("fTreeIndex") is not None or len(members.get("fIndex", ())) > 0
+
+
+class Tree:
+    """The branches of a TTree or RNTuple. A leaf of a leaf list is named ``branch/leaf``."""
+
+    def __init__(self, tree: Any, path: str, name: str) -> None:
+        self.path, self.name = path, name
+        self._baskets: dict[str, Baskets | None] = {}
+        self.is_rntuple = not isinstance(tree, uproot.TTree)
+        with reading(path, f"tree {name!r}"):
+            self.num_entries = int(tree.num_entries)  # ROOT 3 stored a float
+            self._take(tree.fields if self.is_rntuple else tree.branches)
+
+    @classmethod
+    def open(cls, directory: uproot.ReadOnlyDirectory, path: str, name: str) -> "Tree":
+        with reading(path, f"tree {name!r}"):
+            return cls(directory[name], path, name)
+
+    def adopt(self, friend: "Tree") -> None:
+        """Add a friend's branches; as in ROOT, the tree's own come first."""
+        own = {name.lower() for name in self.branches}
+        new = [friend._branches[name] for name in friend.branches if name.lower() not in own]
+        self._take([*(self._branches[name] for name in self.branches), *new])
+
+    def named(self, name: str) -> list[str]:
+        """Return the branch with this name, or else the branches and leaves in any letter case."""
+        if name in self._branches:
+            return [name]
+        names = self.branches + self.leaves
+        return [each for each in names if each.rpartition("/")[2].lower() == name.lower()]
+
+    def depth(self, name: str) -> int | None:
+        """Return 1 for a number per event, 2 for a list of numbers, None for anything else."""
+        if name not in self._branches:
+            return 1
+        try:
+            form = self._form(name)
+        except (uproot.interpretation.identify.UnknownInterpretation, NotImplementedError):
+            return None
+        plain = not form.fields and form.purelist_parameter("__array__") is None
+        return form.purelist_depth if plain else None
+
+    def follows(self, name: str, counter: str) -> bool:
+        """Tell whether a branch is a C array whose length is that counter by construction."""
+        if self.is_rntuple or name not in self._branches:
+            return False
+        leaves = self._branches[name].member("fLeaves")
+        count = leaves[0].member("fLeafCount") if len(leaves) == 1 else None
+        return count is not None and count.member("fName") == counter.rpartition("/")[2]
+
+    def size(self, name: str) -> int:
+        """Return the bytes of a branch before compression; 0 if they are not recorded."""
+        is_known = not self.is_rntuple and name in self._branches
+        return int(self._branches[name].member("fTotBytes")) if is_known else 0
+
+    def array(self, name: str, start: int, stop: int) -> ak.Array:
+        if name not in self._branches:
+            branch, _, leaf = name.rpartition("/")
+            return self.array(branch, start, stop)[leaf]
+        with reading(self.path, f"branch {name!r}"):
+            if start >= stop:
+                return ak.Array(self._form(name).length_zero_array())
+            array = self._read(name, start, stop)
+        if len(array) != stop - start:
+            raise FileError(
+                f"{self.path}: branch {name!r} has fewer entries than its tree. {COPY_AGAIN}"
+            )
+        return array
+
+    def _take(self, branches: list[Any]) -> None:
+        self._branches = {branch.name: branch for branch in reversed(branches)}
+        self.branches = list(reversed(self._branches))
+        self.leaves = [
+            f"{branch.name}/{leaf.member('fName')}"
+            for branch in ([] if self.is_rntuple else branches)
+            if len(branch.member("fLeaves")) > 1
+            for leaf in branch.member("fLeaves")
+        ]
+
+    def _read(self, name: str, start: int, stop: int) -> ak.Array:
+        branch = self._branches[name]
+        entries = {"entry_start": start, "entry_stop": stop}
+        if self.is_rntuple:
+            return branch.array(**entries, array_cache=None)
+        if name not in self._baskets:
+            self._baskets[name] = Baskets.of(branch, interpretation_of(branch))
+        if (baskets := self._baskets[name]) and (found := baskets.read(start, stop)):
+            values, offsets = found
+            layout = ak.contents.NumpyArray(values)
+            layout = layout.to_RegularArray() if values.ndim > 1 else layout
+            if offsets is not None:
+                layout = ak.contents.ListOffsetArray(ak.index.Index64(offsets), layout)
+            return ak.Array(layout)
+        return branch.array(interpretation_of(branch), **entries, array_cache=None)
+
+    def _form(self, name: str) -> Any:
+        branch = self._branches[name]
+        if self.is_rntuple:
+            return branch.to_akform()[0].contents[0]
+        return interpretation_of(branch).awkward_form(branch.file)

@@ -1,0 +1,220 @@
+"""Notice events that are read more than once, however their files were named or merged.
+
+A real event is known by its run and event numbers. Simulated samples reuse each other's numbers,
+so a simulated event is also known by a hash of one of its columns. That column is read only once
+the numbers have stopped rising.
+"""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, suppress
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+
+from kloepy.errors import FileError
+from kloepy.io._layout import Chunk
+from kloepy.io.sources._source import Source
+
+Opener = Callable[[], AbstractContextManager[Source]]
+
+_EVENT_BITS = 40  # of a number that has the run above them
+_MAX_KEPT = 4_000_000  # events; beyond it, ever smaller shares of the numbers are followed
+_STEP = 500_000
+_HEAD = 5  # events
+# The first of these that a file has gives the hash; those that reprocessing cannot change lead.
+_TELLTALES = (
+    "Particle.px", "CellDigit.adc_a", "Cluster.energy", "Track.px", "VertexTrack.px", "Cell.energy",
+)  # fmt: skip
+_UNKNOWN, _REAL = 0, 1  # hashes: of an event that equals no other, and of a real one
+
+
+@dataclass(eq=False)
+class _File:
+    path: str
+    reopen: Opener
+    is_one_piece: bool
+    """Written by kloepy from one source, so that a repeat within it was the user's choice."""
+
+
+@dataclass
+class _Span:
+    """The events that are followed from a range of entries."""
+
+    file: _File
+    start: int
+    stop: int
+    rows: np.ndarray
+    numbers: np.ndarray
+    hashes: np.ndarray
+    is_hashed: bool
+
+
+class Repeats:
+    """Remembers what has been read, and tells once if some of it was read twice."""
+
+    def __init__(self) -> None:
+        self._spans: list[_Span] = []
+        self._origins: dict[str, tuple[str, str | None]] = {}
+        self._notes: list[str] = []
+        self._is_rising, self._is_told = True, False
+        self._last = np.iinfo(np.int64).min
+        self._kept = self._checked = self._thinning = 0
+
+    def begin(self, source: Source, reopen: Opener) -> None:
+        """Start on a file; ``reopen`` opens it again later."""
+        metadata = source.layout.metadata or {}
+        stored = metadata.get("provenance", {})
+        is_joined = "parts" in metadata or "mixed" in stored or len(stored.get("origins", ())) > 1
+        is_joined |= len(stored.get("inputs", ())) > 1
+        self._file = _File(source.path, reopen, bool(metadata) and not is_joined)
+        self._is_simulated = bool(stored.get("simulation"))
+        if not _is_numbered(source):
+            self._compare_origins(source)
+
+    def add(self, source: Source, chunk: Chunk) -> None:
+        """Enter a range of the current file."""
+        if self._is_told or chunk.stop <= chunk.start or not _is_numbered(source):
+            return
+        run, event = (np.asarray(chunk.content(name).data, np.int64) for name in ("run", "event"))
+        numbers = (run << _EVENT_BITS) + event
+        if self._is_rising:
+            self._is_rising = numbers[0] > self._last and bool(np.all(numbers[1:] > numbers[:-1]))
+            self._last = numbers[-1]
+        is_real = np.zeros(len(numbers), np.bool_)
+        if "is_mc" in source.columns and not self._is_simulated:
+            is_real = (np.asarray(chunk.content("is_mc").data) == 0) & (event > 0)
+        rows = np.arange(len(numbers))
+        hashes = is_real.astype(np.uint64)
+        span = _Span(
+            self._file, chunk.start, chunk.stop, rows, numbers, hashes, bool(is_real.all())
+        )
+        self._thin(span)
+        if not self._is_rising:
+            _hash(span, chunk)
+        self._spans.append(span)
+        self._kept += len(span.rows)
+        while self._kept > _MAX_KEPT and self._thinning < 32:
+            self._thinning += 1
+            self._kept = sum(map(self._thin, self._spans))
+            self._checked = 0
+
+    def add_file(self, source: Source, reopen: Opener) -> None:
+        self.begin(source, reopen)
+        for start in range(0, source.tree.num_entries, _STEP):
+            self.add(source, source.chunk(start, min(start + _STEP, source.tree.num_entries)))
+
+    def notes(self, final: bool = True) -> list[str]:
+        """Return the warning, if one is due. Until the ``final`` call, searches are spaced out."""
+        is_due = self._kept > self._checked if final else self._kept >= 2 * self._checked
+        if is_due and self._spans and not (self._is_rising or self._is_told):
+            self._checked = self._kept
+            self._hash_earlier_files()
+            self._search()
+        notes = self._notes
+        self._notes = []
+        return notes
+
+    def _thin(self, span: _Span) -> int:
+        """Keep a share of the events, chosen by their numbers and so alike in every file."""
+        if self._thinning:
+            kept = _scrambled(span.numbers) >> np.uint64(64 - self._thinning) == 0
+            span.rows, span.numbers = span.rows[kept], span.numbers[kept]
+            span.hashes = span.hashes[kept]
+        return len(span.rows)
+
+    def _hash_earlier_files(self) -> None:
+        waiting = [span for span in self._spans if not span.is_hashed]
+        for file, spans in groupby(waiting, lambda span: span.file):
+            with suppress(FileError), file.reopen() as source:
+                for span in spans:
+                    _hash(span, source.chunk(span.start, span.stop))
+
+    def _search(self) -> None:
+        numbers = np.concatenate([span.numbers for span in self._spans])
+        hashes = np.concatenate([span.hashes for span in self._spans])
+        keys = _scrambled(numbers) ^ hashes
+        if not np.any(np.diff(np.sort(keys[hashes != _UNKNOWN])) == 0):
+            return
+        sizes = [len(span.rows) for span in self._spans]
+        owner = np.repeat([id(span.file) for span in self._spans], sizes)
+        is_exempt = np.repeat([span.file.is_one_piece for span in self._spans], sizes)
+        order = np.argsort(keys, kind="stable")
+        first, again = order[:-1], order[1:]
+        is_same = (keys[first] == keys[again]) & (hashes[again] != _UNKNOWN)
+        pairs = np.flatnonzero(is_same & ~((owner[first] == owner[again]) & is_exempt[again]))
+        if len(pairs):
+            pair = pairs[again[pairs].argmin()]
+            files = {id(span.file): span.file for span in self._spans}
+            run, event = divmod(int(numbers[again[pair]]), 1 << _EVENT_BITS)
+            earlier, later = (files[owner[rows[pair]]] for rows in (first, again))
+            how = "more than once" if earlier is later else f"as {earlier.path}"
+            self._tell(later.path, f"{how}, such as event {event} of run {run}")
+
+    def _compare_origins(self, source: Source) -> None:
+        """Without event numbers, only copies and other selections of one file can be known."""
+        record = source.provenance()
+        selection = record.get("selection")
+        if "selection" in record.get("mixed", ()):
+            self._tell(source.path, "in several streams")
+        for identity in record["identities"]:
+            path, other = self._origins.setdefault(identity, (source.path, selection))
+            if path != source.path and (other != selection or identity == source.identity):
+                self._tell(source.path, f"as {path}")
+
+    def _tell(self, path: str, how: str) -> None:
+        if not self._is_told:
+            self._is_told = True
+            self._spans = []
+            self._notes.append(
+                f"{path}: holds the same events {how}, so they may count twice. Streams overlap, "
+                "so read or merge one at a time. Leave out copies and the outputs of earlier "
+                "jobs, and give each simulation its own seed."
+            )
+
+
+def _is_numbered(source: Source) -> bool:
+    return "run" in source.columns and "event" in source.columns
+
+
+def _hash(span: _Span, chunk: Chunk) -> None:
+    """Give each simulated event the hash of a column; one without rows there stays unknown."""
+    if span.is_hashed:
+        return
+    span.is_hashed = True
+    for values, offsets in _telltales(chunk):
+        sums = np.zeros(len(values) + 1, np.uint64)
+        np.cumsum(_scrambled(values.astype(np.float32).view(np.int32)), out=sums[1:])
+        found = sums[offsets[span.rows + 1]] - sums[offsets[span.rows]]
+        span.hashes = np.where(span.hashes == _REAL, span.hashes, found)
+        return
+
+
+def _telltales(chunk: Chunk) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    for name in filter(chunk.layout.columns.__contains__, _TELLTALES):
+        with suppress(FileError):  # a fault in a column that nobody asked for
+            values = np.asarray(chunk.content(name).data)
+            if values.any():
+                yield values, chunk.offsets(name.partition(".")[0])
+
+
+def _scrambled(values: np.ndarray) -> np.ndarray:
+    """Spread whole numbers over 64 bits, with the finaliser of MurmurHash3."""
+    bits = values.astype(np.uint64)
+    for factor in 0xFF51AFD7ED558CCD, 0xC4CEB9FE1A85EC53:
+        bits ^= bits >> np.uint64(33)
+        bits *= np.uint64(factor)
+    return bits
+
+
+def first_events(source: Source) -> str | None:
+    """Return a hash that is the same for files that start with the same events."""
+    if not source.tree.num_entries or not _is_numbered(source):
+        return None
+    head = source.chunk(0, min(_HEAD, source.tree.num_entries))
+    record = source.provenance()
+    numbers = [head.content(name).data.tolist() for name in ("run", "event")]
+    simulation = record.get("simulation") or {}
+    identity = numbers, record.get("seed"), simulation.get("process"), simulation.get("config")
+    return hashlib.sha256(repr(identity).encode()).hexdigest()[:16]

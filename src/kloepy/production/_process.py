@@ -1,0 +1,154 @@
+"""The main job: from input files to streams, DSTs and a summary."""
+
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from dataclasses import astuple
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from kloepy._support.numbers import plain_numbers
+from kloepy._support.settings import Loadable
+from kloepy.chain import Config, Stage
+from kloepy.chain.internal import Stages
+from kloepy.classify import Classifier
+from kloepy.detector.conditions import Conditions
+from kloepy.errors import FileError, UsageError
+from kloepy.events import STREAMS
+from kloepy.io.internal import Repeats, Request, Sources, distinct, expand
+from kloepy.production import _lineage as lineage
+from kloepy.production.jobs import (
+    MERGE_SIZE,
+    Job,
+    OutputFolder,
+    Planned,
+    Progress,
+    Scheduler,
+    check_sizes,
+    executor_for,
+    output_stem,
+    plan_input,
+    run_processor,
+)
+from kloepy.production.processors import DST_STREAMS, StreamAndDstProcessor
+from kloepy.production.reports import summarise, write_job_report
+
+_FOLDERS = [*(f"streams/{name}" for name in STREAMS), *(f"dst/{name}" for name in DST_STREAMS)]
+
+
+@plain_numbers
+def process(
+    source: Sources,
+    output: str | os.PathLike[str],
+    *,
+    workers: int = 1,
+    scheduler: Scheduler = None,
+    chunk_size: int = 20_000,
+    merge_size: int = MERGE_SIZE,
+    tree: str | None = None,
+    branches: Iterable[str] | None = None,
+    rename: Mapping[str, str | None] | None = None,
+    stages: Stages = None,
+    conditions: Loadable[Conditions] = None,
+    config: Loadable[Config] = None,
+    progress: Progress | None = None,
+    classifiers: Iterable[Classifier] = (),
+) -> dict[str, Any]:
+    """Reconstruct and classify files into ``output``, and return what ``summary.json`` holds.
+
+    A bad input leaves no output and is listed under ``failed``; the others finish. What an earlier
+    job finished with the same input, code and settings is not done again.
+
+    Args:
+        source: As for ``read``.
+        output: The folder.
+        workers: Local processes.
+        scheduler: The address of a Dask scheduler, or a ``Client``, to use instead of them.
+        chunk_size: Events that a worker holds at a time, which sets its memory.
+        merge_size: Bytes up to which the outputs of an input's chunks are joined.
+        tree: As for ``read``.
+        branches: As for ``read``.
+        rename: As for ``read``.
+        stages: Run afresh first; then whatever is still missing is made.
+        conditions: As for ``reconstruct``.
+        config: As for ``reconstruct``.
+        progress: Called with the events done and their total.
+        classifiers: As for ``reconstruct``.
+    """
+    check_sizes(workers, chunk_size)
+    if "://" in os.fspath(output):
+        raise UsageError(f"{output}: the output must be a folder on a disk. Copy it afterwards.")
+    folder = OutputFolder(Path(output).expanduser())
+    request = Request.of(None, branches, rename)
+    processor = StreamAndDstProcessor(
+        output, stages=stages, conditions=conditions, config=config, classifiers=classifiers
+    )
+    settings = lineage.of_job(
+        processor.conditions, processor.config, [*processor.stages, *processor.classifiers]
+    )
+
+    with ExitStack() as stack:
+        inputs = _Inputs(folder, stack)
+        inputs.add(source, tree, request, processor.stages)
+        executor = stack.enter_context(executor_for(workers, scheduler))
+        stack.enter_context(folder.taken(_FOLDERS))
+        results = Job(executor, chunk_size, merge_size, progress).run(
+            folder,
+            [
+                each.unit(lineage.digest(settings, astuple(request)))
+                for each in inputs.good.values()
+            ],
+            partial(run_processor, processor, request),
+        )
+        summary = inputs.summary(results)
+        write_job_report(folder.path, summary)
+    return summary
+
+
+class _Inputs:
+    """A job's inputs, with what went wrong. Catalogued ones stay in use as long as ``stack``."""
+
+    def __init__(self, folder: OutputFolder, stack: ExitStack) -> None:
+        self.good: dict[str, Planned] = {}
+        self._folder, self._stack = folder, stack
+        self._failed: list[dict[str, str]] = []
+        self._warnings: list[str] = []
+
+    def add(
+        self, source: Sources, tree: str | None, request: Request, stages: list[str | Stage]
+    ) -> None:
+        listed = expand(source, self._fail, skip=self._folder.owns)
+        repeats = Repeats()
+        for item in distinct(listed, self._warnings.append):
+            try:
+                item = self._stack.enter_context(item.local())
+                if self._folder.owns(item.path):
+                    raise self._folder.refuse(item.path)
+                found = plan_input(item._replace(tree=tree or item.tree), request, stages, repeats)
+            except FileError as error:
+                self._fail(item.path, error)
+                continue
+            first = self.good.setdefault(output_stem(found.input), found) is found
+            self._warnings += found.notes if first else [f"{item.path}: given twice, read once."]
+        self._warnings += repeats.notes()
+
+    def summary(self, results: dict[str, dict[str, Any]]) -> dict[str, Any]:
+        listed = []
+        for stem, each in self.good.items():
+            if "error" in results[stem]:
+                self._fail(each.input.path, results[stem]["error"])
+                continue
+            names = {
+                "file": each.input.path,
+                "tree": each.input.tree,
+                "dataset": each.input.dataset,
+            }
+            counts = {"events": each.entries, "reused": results[stem]["reused"]}
+            listed.append({**names, **counts, "outputs": sorted(results[stem]["outputs"])})
+        self._warnings += self._folder.leftovers()
+        parts = (results[stem] for stem in self.good)
+        return summarise(parts, inputs=listed, failed=self._failed, warnings=self._warnings)
+
+    def _fail(self, path: str, error: object) -> None:
+        self._failed.append({"file": path, "error": str(error)})

@@ -1,0 +1,45 @@
+"""A worker's side of a chunk: open the file that was planned, and no other, for a processor."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
+
+import awkward as ak
+from coffea.processor.executor import WorkItem
+
+from kloepy.errors import FileError, MissingFileError, UsageError
+from kloepy.io.internal import Request, Source, identity, open_file
+from kloepy.io.schema import lazy_events
+
+_SAME_PLACE = "Workers must see the inputs under the job's paths, and the inputs must not change."
+
+
+def process_chunk(process: Callable[[ak.Array], Any], request: Request, item: WorkItem) -> Any:
+    """Call ``process`` with the chunk's events, as coffea's Runner does with ``KloeSchema``."""
+    with ExitStack() as stack:
+        try:
+            directory = stack.enter_context(open_file(item.filename))
+        except MissingFileError:
+            raise FileError(f"{item.filename}: a worker does not find it. {_SAME_PLACE}") from None
+        check_identity(item.filename, identity(directory.file.source), item.usermeta["identity"])
+        source = Source(directory, item.filename, item.treename, request)
+        metadata = {
+            "dataset": item.dataset,
+            "filename": item.filename,
+            "treename": item.treename,
+            "entrystart": item.entrystart,
+            "entrystop": item.entrystop,
+            "fileuuid": "",
+            **item.usermeta,
+        }
+        result = process(lazy_events(source, range(item.entrystart, item.entrystop), metadata))
+    if result is None:
+        raise UsageError("The processor returned None. Return something that can be added up.")
+    return result
+
+
+def check_identity(path: str, found: str | None, planned: str | None) -> None:
+    if found != planned:
+        raise FileError(
+            f"{path}: a worker finds another file there than the job did. {_SAME_PLACE}"
+        )

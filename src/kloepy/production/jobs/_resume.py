@@ -1,0 +1,148 @@
+"""Bring inputs to finished outputs, doing only what earlier attempts have left."""
+
+from collections.abc import Callable, Iterator, Sized
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from coffea.processor import accumulate
+from coffea.processor.executor import ExecutorBase, WorkItem
+
+from kloepy.io.internal import Input
+from kloepy.production.jobs import _checkpoint
+from kloepy.production.jobs._executor import LocalExecutor, Results, Work, run_tasks
+from kloepy.production.jobs._output import Origin, OutputFolder
+from kloepy.production.jobs._pieces import merge, plan_files
+
+MERGE_SIZE = 100_000_000  # bytes
+
+Progress = Callable[[int, int], None]
+
+
+class Unit(NamedTuple):
+    """An input, or a sample to simulate."""
+
+    stem: str
+    """What its outputs are named after."""
+    lineage: str
+    input: Input
+    entries: int
+    identity: str | None = None
+    """Of the input file, which a worker must find again."""
+
+    def origin(self) -> Origin | None:
+        if self.identity is None or self.input.checksum:
+            return None
+        return Origin(self.identity, str(self.input.tree), self.input.absolute().path)
+
+    def chunks(self, size: int, start: int, stop: int, **metadata: Any) -> Iterator[WorkItem]:
+        path = self.input.absolute().path if self.identity else self.input.path
+        metadata |= {"stem": self.stem, "identity": self.identity}
+        for first in range(start, stop, size):
+            last = min(first + size, stop)
+            yield WorkItem(self.input.dataset, path, self.input.tree, first, last, b"", metadata)
+
+
+@dataclass
+class Job:
+    executor: ExecutorBase
+    chunk_size: int
+    merge_size: int = MERGE_SIZE
+    progress: Progress | None = None
+
+    def run(
+        self,
+        folder: OutputFolder,
+        units: list[Unit],
+        work: Work,
+    ) -> dict[str, dict[str, Any]]:
+        """Return, by stem, an ``error`` or the summed result with ``outputs`` and ``reused``."""
+        results, due = {}, {}
+        for unit in units:
+            if (result := folder.published(unit.stem, unit.lineage)) is not None:
+                results[unit.stem] = {**result, "reused": unit.entries}
+            else:
+                due[unit] = folder.work(unit.stem, unit.lineage)
+        chunks = {unit: list(self._remaining(unit, place)) for unit, place in due.items()}
+        errors = self._process(units, [each for own in chunks.values() for each in own], work)
+        finished = {unit: list(_checkpoint.finished(place)) for unit, place in due.items()}
+        for unit, own in finished.items():
+            if sum(each.stop - each.start for each in own) != unit.entries:
+                lost = f"{unit.input.path}: some finished chunks are gone. Run the job again."
+                results[unit.stem] = {"error": errors.get(unit.stem, lost)}
+        whole = {unit: own for unit, own in finished.items() if unit.stem not in results}
+        for unit, result in self._publish(folder, whole, due):
+            results[unit.stem] = {**result, "reused": unit.entries - sum(map(len, chunks[unit]))}
+        for unit in units:
+            if (origin := unit.origin()) and "error" not in results[unit.stem]:
+                folder.forget_former_names(origin)
+        return results
+
+    def _remaining(self, unit: Unit, place: Path) -> Iterator[WorkItem]:
+        reached = 0
+        spans = [(each.start, each.stop) for each in _checkpoint.finished(place)]
+        for start, stop in [*spans, (unit.entries, unit.entries)]:
+            yield from unit.chunks(self.chunk_size, reached, start, work=str(place))
+            reached = stop
+
+    def _process(self, units: list[Unit], chunks: list[WorkItem], work: Work) -> dict[str, str]:
+        total = sum(unit.entries for unit in units)
+        done = total - sum(map(len, chunks))
+        executor = self.executor
+
+        def advance(chunk: Sized) -> None:
+            nonlocal done
+            done += len(chunk)
+            if self.progress:
+                self.progress(done, total)
+
+        advance(())
+        if isinstance(executor, LocalExecutor):
+            executor = executor.copy(on_done=advance)
+        errors = first_errors(work(executor, chunks))
+        advance(range(total - done))
+        return errors
+
+    def _publish(
+        self,
+        folder: OutputFolder,
+        whole: dict[Unit, list[_checkpoint.Finished]],
+        places: dict[Unit, Path],
+    ) -> Iterator[tuple[Unit, dict[str, Any]]]:
+        sources: dict[Unit, dict[str, Path]] = {unit: {} for unit in whole}
+        events: dict[Unit, dict[str, int]] = {unit: {} for unit in whole}
+        merges: list[WorkItem] = []
+        for unit, chunks in whole.items():
+            for selection, pieces in plan_files(chunks, self.merge_size):
+                name = f"{selection}/{unit.stem}-{pieces[0].start:010d}.root"
+                number = len(merges)
+                sources[unit][name] = target = places[unit] / f"{number}.merged"
+                events[unit][name] = sum(each.events for each in pieces)
+                merges += unit.chunks(1, number, number + 1, pieces=pieces, target=target)
+        merged = run_tasks(merge, self.executor, merges)
+        errors = first_errors(merged)
+        timings = by_stem(merged)
+        for unit, chunks in whole.items():
+            if unit.stem in errors:
+                yield unit, {"error": errors[unit.stem]}
+                continue
+            parts = [
+                *(chunk.result for chunk in chunks),
+                *(each["value"] for each in timings.get(unit.stem, ())),
+            ]
+            result = {**accumulate(parts, {}), "outputs": events[unit]}
+            result.pop("written", None)
+            folder.publish(unit.stem, unit.lineage, result, sources[unit], unit.origin())
+            yield unit, result
+
+
+def by_stem(results: Results) -> dict[str, list[dict[str, Any]]]:
+    grouped: dict[str, list[dict[str, Any]]] = {}
+    for stem, start in sorted(results):
+        grouped.setdefault(stem, []).append(results[stem, start])
+    return grouped
+
+
+def first_errors(results: Results) -> dict[str, str]:
+    failed = {key: result for key, result in results.items() if "error" in result}
+    return {stem: own[0]["error"] for stem, own in by_stem(failed).items()}

@@ -1,0 +1,158 @@
+"""coffea processors for reconstruction, streaming and DST reduction. Use them with KloeSchema."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import awkward as ak
+from coffea.processor import ProcessorABC
+
+from kloepy._support.settings import Loadable
+from kloepy._support.stopwatch import recording, timed
+from kloepy.chain import Config, reconstruct
+from kloepy.chain.internal import Stages, checked_stages
+from kloepy.classify import Classifier
+from kloepy.classify.internal import checked_classifiers
+from kloepy.detector.conditions import Conditions
+from kloepy.errors import UsageError
+from kloepy.events import STREAMS, has
+from kloepy.events.internal import record_of, with_provenance
+from kloepy.io import write
+from kloepy.io.internal import Input
+from kloepy.production.jobs import chunk_folder, output_stem, piece_path, save_piece
+from kloepy.production.processors._dst import DST_STREAMS, make_dst
+from kloepy.production.processors._tally import tally
+
+Selections = Iterable[tuple[str, ak.Array]]
+
+
+def write_selections(
+    selections: Selections,
+    path_of: Callable[[str], Path],
+    save: Callable[[Path, ak.Array], Any] = save_piece,
+) -> dict[str, int]:
+    """Write each selection that has events, and count them."""
+    written = {}
+    for name, selected in selections:
+        if len(selected):
+            with timed("write"):
+                save(path_of(name), with_provenance(selected, selection=name))
+            written[name] = len(selected)
+    return written
+
+
+class _WritingProcessor(ProcessorABC):
+    """Reconstructs each chunk and writes parts of it under ``output``, one file per chunk."""
+
+    def __init__(
+        self,
+        output: str | os.PathLike[str],
+        *,
+        stages: Stages = None,
+        conditions: Loadable[Conditions] = None,
+        config: Loadable[Config] = None,
+        classifiers: Iterable[Classifier] = (),
+    ) -> None:
+        self.output = Path(output).absolute()  # workers may have another working folder
+        self.stages = checked_stages(stages)
+        self.classifiers = checked_classifiers(classifiers)
+        self.conditions = None if conditions is None else Conditions.load(conditions)
+        self.config = None if config is None else Config.load(config)
+
+    def process(self, events: ak.Array) -> dict[str, Any]:
+        """Return ``events_read``, counts of ``streams`` and ``tags``, and the ``files`` written."""
+        chunk = getattr(events, "metadata", {})
+        if "filename" not in chunk or not record_of(events):
+            raise UsageError("Run this processor with coffea's Runner and schema=KloeSchema.")
+        with recording() as seconds:
+            with timed("read"):
+                events = with_provenance(ak.materialize(events))
+            events = self._reconstruct(events)
+            save = save_piece if _is_job(chunk) else write
+            written = write_selections(self._outputs(events), partial(self._path, chunk), save)
+        result = {**self._tally(events), "seconds": seconds}
+        if _is_job(chunk):
+            return {**result, "written": written}
+        return {**result, "files": [str(self._path(chunk, name)) for name in written]}
+
+    def postprocess(self, accumulator: dict[str, Any]) -> dict[str, Any]:
+        """Sort the files, whose order would depend on the workers."""
+        accumulator.get("files", []).sort()
+        return accumulator
+
+    def _reconstruct(self, events: ak.Array) -> ak.Array:
+        run = partial(reconstruct, conditions=self.conditions, config=self.config)
+        return run(
+            run(events, self.stages) if self.stages else events, classifiers=self.classifiers
+        )
+
+    def _tally(self, events: ak.Array) -> dict[str, Any]:
+        return tally(events)
+
+    def _outputs(self, events: ak.Array) -> Selections:
+        raise NotImplementedError
+
+    def _path(self, chunk: Mapping[str, Any], selection: str) -> Path:
+        start, stop = chunk["entrystart"], chunk["entrystop"]
+        if _is_job(chunk):
+            return piece_path(chunk_folder(chunk["work"], start, stop), selection)
+        stem = output_stem(Input(chunk["filename"], chunk["treename"]))
+        return self.output / selection / f"{stem}-{start:010d}.root"
+
+
+class ReconstructionProcessor(_WritingProcessor):
+    """Writes every event, reconstructed, to ``output/reconstructed``.
+
+    ``stages`` run afresh first; then whatever is still missing is made. ``conditions``,
+    ``config`` and ``classifiers`` are as for ``reconstruct``.
+    """
+
+    def _outputs(self, events: ak.Array) -> Selections:
+        return [("reconstructed", events)]
+
+
+class StreamProcessor(_WritingProcessor):
+    """Like ``ReconstructionProcessor``, but writes each stream to ``output/streams/<stream>``."""
+
+    def _outputs(self, events: ak.Array) -> Selections:
+        if not has(events, "Stream"):
+            events = reconstruct(events, ["classify"])  # raises, naming what is missing
+        return ((f"streams/{name}", events[events.Stream[name]]) for name in STREAMS)
+
+
+class DstProcessor(_WritingProcessor):
+    """Like ``ReconstructionProcessor``, but writes each stream's DST to ``output/dst/<stream>``."""
+
+    def _outputs(self, events: ak.Array) -> Selections:
+        return self._dsts(events, DST_STREAMS)
+
+    def _dsts(self, events: ak.Array, streams: Iterable[str]) -> Iterator[tuple[str, ak.Array]]:
+        for name in streams:
+            with timed("dst"):
+                made = make_dst(events, name, conditions=self.conditions, config=self.config)
+            yield f"dst/{name}", made
+
+
+class StreamAndDstProcessor(StreamProcessor, DstProcessor):
+    def _outputs(self, events: ak.Array) -> Selections:
+        yield from StreamProcessor._outputs(self, events)
+        yield from DstProcessor._outputs(self, events)
+
+
+class Reducer(DstProcessor):
+    """Makes DSTs of events that are reconstructed already; the dataset lists the streams."""
+
+    def _reconstruct(self, events: ak.Array) -> ak.Array:
+        return with_provenance(events, config=Config.load(self.config).to_dict())
+
+    def _tally(self, events: ak.Array) -> dict[str, Any]:
+        return {}
+
+    def _outputs(self, events: ak.Array) -> Selections:
+        return self._dsts(events, events.metadata["dataset"].split())
+
+
+def _is_job(chunk: Mapping[str, Any]) -> bool:
+    return "work" in chunk and "stem" in chunk

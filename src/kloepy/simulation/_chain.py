@@ -1,0 +1,224 @@
+"""The simulation as a chain of plain data.
+
+| link | package or module | ends in |
+| --- | --- | --- |
+| generator | ``generators`` | primary particles |
+| transport, with the decays | ``transport``, ``decays`` | truth, deposits and wire crossings |
+| response | ``response`` | signals of cells and wires |
+| background | ``_background``, ``_overlay`` | more signals, merged with those |
+| trigger and electronics | ``_trigger``, ``_digitize`` | digits |
+"""
+
+import json
+import numbers
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import awkward as ak
+import numpy as np
+
+from kloepy._support.settings import Loadable
+from kloepy._support.text import check_name
+from kloepy.detector.conditions import Beam, Conditions, Timing
+from kloepy.errors import FileError, UsageError
+from kloepy.events import COLLECTIONS, make_events, provenance, update
+from kloepy.events.internal import PROCESSES, make_collection, offsets_of
+from kloepy.simulation._background import from_library
+from kloepy.simulation._config import SimulationConfig
+from kloepy.simulation._digitize import digitize
+from kloepy.simulation._overlay import merge_hits, merge_signals, wire_noise
+from kloepy.simulation._random import Purpose, keys
+from kloepy.simulation._rows import Rows
+from kloepy.simulation._transported import Transported
+from kloepy.simulation._truth import truth_collections
+from kloepy.simulation.generators import (
+    HEPMC_SUFFIXES,
+    Primaries,
+    accidental_photons,
+    beams_of,
+    decays_for,
+    place_external,
+    primaries,
+    read_hepmc,
+)
+from kloepy.simulation.response import calorimeter_signals, chamber_hits
+from kloepy.simulation.transport import World, make_world, transport_fast
+
+Process = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Chain:
+    """A sample to simulate, with all its settings."""
+
+    process: str
+    path: str
+    n: int | None
+    seed: int
+    conditions: Conditions
+    config: SimulationConfig
+    first_event: int
+    library: ak.Array | None = None
+
+    @classmethod
+    def of(
+        cls,
+        process: Process,
+        n: int | None,
+        seed: int,
+        conditions: Loadable[Conditions],
+        config: Loadable[SimulationConfig],
+        first: int,
+    ) -> "Chain":
+        name = str(process)
+        path = ""
+        if name.lower().endswith(HEPMC_SUFFIXES):
+            name, path = "hepmc", name
+        else:
+            check_name("process", name, PROCESSES[:-1])
+        check_counts(n=(0 if path and n is None else n, 0), seed=(seed, 0), first_event=(first, 0))
+        chain = cls(
+            name,
+            path,
+            n,
+            int(seed),
+            Conditions.load(conditions),
+            SimulationConfig.load(config),
+            first,
+        )
+        chain.conditions.check_runs([chain.conditions.run])
+        decays_for(name, chain.config.generator)
+        return chain
+
+    def keys(self, events: np.ndarray, purpose: Purpose) -> np.ndarray:
+        return keys(self.seed, self.conditions.run, events, purpose)
+
+    def batches(self, size: int) -> Iterator[tuple[np.ndarray, Primaries]]:
+        """Yield event numbers with their primary particles."""
+        if self.path:
+            yield from self._external(size)
+            return
+        stop = self.first_event + (self.n or 0)
+        for start in range(self.first_event, max(stop, self.first_event + 1), size):
+            events = np.arange(start, min(start + size, stop))
+            yield events, primaries(self.process, self.seed, events, self.conditions, self.config)
+
+    def _external(self, size: int) -> Iterator[tuple[np.ndarray, Primaries]]:
+        beams = beams_of(self.conditions, self.config.generator)
+        done = 0
+        for counts, bodies in read_hepmc(self.path, size):
+            counts = counts[: None if self.n is None else self.n - done]
+            events = self.first_event + done + np.arange(len(counts))
+            offsets = offsets_of(counts)
+            moving = self.config.generator.boost_external
+            place_external(self.keys(events, Purpose.PRIMARIES), beams, offsets, bodies, moving)
+            yield events, Primaries(counts, bodies, np.full(len(counts), PROCESSES.index("hepmc")))
+            done += len(counts)
+            if done == self.n:
+                return
+        if self.n is not None:
+            raise FileError(f"{self.path}: holds {done} events, not {self.n}. Ask for fewer.")
+
+    def generate(self, numbers: np.ndarray, first: Primaries, world: World) -> ak.Array:
+        """Return events with their truth alone."""
+        streams = self.keys(numbers, Purpose.TRANSPORT)
+        batches = list(transport_fast(streams, first.counts, first.bodies, world))
+        return self._with_truth(numbers, first, batches)
+
+    def simulate(self, numbers: np.ndarray, first: Primaries) -> ak.Array:
+        """Return events with truth, trigger and digits."""
+        decays = decays_for(self.process, self.config.generator)
+        world = make_world(decays, self.conditions, self.config)
+        streams = self.keys(numbers, Purpose.TRANSPORT)
+        batches, signals, hits = [], [], []
+        for batch in transport_fast(streams, first.counts, first.bodies, world):
+            batches.append(batch)
+            signals.append(self._signals(batch))
+            hits.append(chamber_hits(batch, self.conditions.chamber))
+        accidental_signals, accidental_hits = self._background(numbers, world)
+        made = digitize(
+            self.keys(numbers, Purpose.TRIGGER),
+            merge_signals(signals + accidental_signals),
+            merge_hits(hits + accidental_hits),
+            Rows.joined(batch.qcal for batch in batches),
+            self.conditions,
+        )
+        made["Timing"] = _constant("Timing", self.conditions.timing or Timing(), len(numbers))
+        return update(self._with_truth(numbers, first, batches), made)
+
+    def _signals(self, batch: Transported) -> Rows:
+        return calorimeter_signals(batch, self.conditions.calorimeter, self.config.response)
+
+    def _background(self, numbers: np.ndarray, world: World) -> tuple[list[Rows], list[Rows]]:
+        """Return the accidental signals of cells, and the accidental hits of wires."""
+        background = self.config.background
+        signals, hits = [], []
+        noise = background.wires if background.enabled else 0.0
+        if self.library is not None:
+            from_cells, from_wires = from_library(self.library, numbers // background.reuse)
+            signals.append(from_cells)
+            hits.append(from_wires)
+            noise = 0.0 if "WireDigit" in self.library.fields else noise
+        elif background.enabled:
+            signals += self._soft_photons(numbers, world)
+        streams = self.keys(numbers, Purpose.NOISE)
+        hits.append(wire_noise(streams, world.wires, noise, self.conditions.chamber.hot))
+        return signals, hits
+
+    def _soft_photons(self, numbers: np.ndarray, world: World) -> Iterator[Rows]:
+        streams = self.keys(numbers, Purpose.ACCIDENTALS)
+        mean = self.config.background.photons
+        counts, bodies = accidental_photons(streams, mean, world.decays.species)
+        streams = self.keys(numbers, Purpose.ACCIDENTAL_TRANSPORT)
+        for batch in transport_fast(streams, counts, bodies, world):
+            signals = self._signals(batch)
+            signals.values["particle"] = -1
+            yield signals
+
+    def _with_truth(
+        self, numbers: np.ndarray, first: Primaries, batches: list[Transported]
+    ) -> ak.Array:
+        size = len(numbers)
+        particles = Rows.joined(batch.particles for batch in batches)
+        vertices = Rows.joined(batch.vertices for batch in batches)
+        fields = {
+            "run": np.full(size, self.conditions.run, np.int32),
+            "event": numbers,
+            "is_mc": np.ones(size, np.bool_),
+            "process": first.process.astype(np.int32),
+            "Beam": _constant("Beam", self.conditions.beam or Beam(), size),
+            **truth_collections(particles, vertices, size),
+        }
+        return make_events(fields, provenance=self._provenance())
+
+    def _provenance(self) -> dict[str, Any]:
+        files = [str(Path(self.path).absolute())] if self.path else []
+        of_library = {} if self.library is None else provenance(self.library)
+        library = of_library.get("inputs", [])
+        settings = {"conditions": self.conditions.to_dict(), "config": self.config.to_dict()}
+        simulation = json.loads(
+            json.dumps({"process": self.process, "library": library, **settings})
+        )
+        return {
+            "seed": self.seed,
+            "inputs": files + library,
+            "origins": files,
+            "identities": of_library.get("identities", {}),
+            "simulation": simulation,
+        }
+
+
+def _constant(name: str, settings: Beam | Timing, size: int) -> ak.Array:
+    values = {
+        k: np.full(size, v) for k, v in settings.to_dict().items() if k in COLLECTIONS[name].columns
+    }
+    return make_collection(name, None, values)
+
+
+def check_counts(**values: tuple[Any, int]) -> None:
+    for name, (value, least) in values.items():
+        if not isinstance(value, numbers.Integral) or value < least:
+            raise UsageError(f"{name} must be a whole number, {least} or more, not {value!r}.")

@@ -1,0 +1,137 @@
+"""What happens to a particle inside the calorimeter or the quadrupoles.
+
+The lead and the fibres are one uniform medium. An electron showers at once, and a photon after its
+free path. Other charged particles ionise step by step. Pions, K- and K_L also break a nucleus after
+a free path of their own, and a π- or K- that stops is captured by one. Most numbers here were
+tuned to the paper's figures or to GEANFI; those that matter most are in ``ResponseConfig``.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kloepy._kernels.jit import helper
+from kloepy.detector.internal import QUADRUPOLE_RADII, QUADRUPOLE_Z, CellMap, locate
+from kloepy.detector.material import Medium, stopping_power
+from kloepy.simulation._config import ResponseValues
+from kloepy.simulation._kinematics import along, isotropic, on_shell, put
+from kloepy.simulation._random import between, exponential, gamma, landau_like, normal, uniform
+from kloepy.simulation._species import (
+    ELECTRON,
+    GAMMA,
+    K_MINUS,
+    K_PLUS,
+    MU_MINUS,
+    MU_PLUS,
+    PI_MINUS,
+    PI_PLUS,
+    POSITRON,
+)
+from kloepy.simulation.transport.fast._flight import Flight, ionise, is_at_rest
+from kloepy.simulation.transport.fast._showers import electromagnetic_shower, nuclear_shower
+from kloepy.simulation.transport.fast._traces import QCAL, Traces, add_deposit
+
+_LEAD_AND_FIBRES = Medium(5.0, 1.5, 0.42, 600e-6)
+_MINIMUM = min(stopping_power(_LEAD_AND_FIBRES, p, 105.66) for p in range(200, 600, 10))  # MeV/cm
+_VISIBLE_PER_CM = 38.0 / 4.44  # MeV: a muon gives 38 MeV in a cell, on the scale of showers
+_STRAGGLING = 0.06  # Landau's width, as a share of the loss at the minimum
+_BIRKS = 0.1  # light is lost by this share for each further multiple of the minimum ionisation
+
+# A photon's free path is longer by the share A / (E + B), as soft ones seldom make pairs.
+_SOFT_PHOTON_A, _SOFT_PHOTON_B = 15.0, 10.0  # MeV
+
+_PI_MINUS_VISIBLE = 0.45  # against a π+: its nucleus gives off mostly neutrons, hardly seen
+_KAON_RELEASE = 260.0  # MeV seen on average when a nucleus absorbs a kaon
+_CHARGE_EXCHANGE = 0.2  # share of the interactions in flight from which a π0 comes out
+_PHOTON_SHARES = (0.15, 0.85)  # of that π0's energy, between which one photon takes its own
+_NUCLEAR_SHAPE = 3.0  # of the gamma distribution of the visible energy
+
+_QCAL_SHAPE = 4.0  # of the gamma distribution of what QCAL sees: a resolution of 50%
+_QCAL_SECTORS = 16
+
+
+class Absorber(NamedTuple):
+    """The calorimeter, as the transport sees it."""
+
+    cells: CellMap
+    settings: ResponseValues
+
+
+@helper
+def interacts(
+    rng: np.ndarray, traces: Traces, absorber: Absorber, flight: Flight, step: float
+) -> bool:
+    """Account for a step of ``step`` cm that has just ended; tell whether the particle has too."""
+    if locate(absorber.cells, flight["x"], flight["y"], flight["z"])[0] < 0:
+        return False
+    species, settings = flight["species"], absorber.settings
+    if species in (GAMMA, ELECTRON, POSITRON):
+        energy = on_shell(flight).e
+        softness = 1 + _SOFT_PHOTON_A / (energy + _SOFT_PHOTON_B)
+        free_path = 9 / 7 * settings.radiation_length * softness
+        if species == GAMMA and exponential(rng) * free_path > step:
+            return False
+        electromagnetic_shower(rng, traces, settings, flight, energy)
+        return True
+    if flight["charge"]:
+        _ionise_calorimeter(rng, traces, flight, step)
+    if species in (MU_MINUS, MU_PLUS):
+        return False
+
+    is_pion = species in (PI_PLUS, PI_MINUS)
+    has_stopped = is_at_rest(flight)
+    if not (has_stopped and species in (PI_MINUS, K_MINUS)):
+        free_path = settings.pion_path if is_pion else settings.kaon_path
+        if has_stopped or species == K_PLUS or exponential(rng) * free_path > step:
+            return False
+    energy = on_shell(flight).e * (_PI_MINUS_VISIBLE if species == PI_MINUS else 1.0)
+    visible = energy * settings.pion_visible if is_pion else _KAON_RELEASE
+    _break_nucleus(rng, traces, settings, flight, visible)
+    return True
+
+
+@helper
+def _ionise_calorimeter(rng: np.ndarray, traces: Traces, flight: Flight, step: float) -> None:
+    straggle = _STRAGGLING * _MINIMUM * step * landau_like(rng)
+    lost = ionise(rng, flight, _LEAD_AND_FIBRES, step, straggle)
+    density = max(lost / (step * _MINIMUM), 1.0)
+    visible = lost * _VISIBLE_PER_CM / _MINIMUM / (1 + _BIRKS * (density - 1))
+    point = flight["x"], flight["y"], flight["z"]
+    add_deposit(traces, flight["index"], visible, point, flight["t"])
+
+
+@helper
+def _break_nucleus(
+    rng: np.ndarray, traces: Traces, settings: ResponseValues, flight: Flight, mean: float
+) -> None:
+    """Release about ``mean`` MeV of visible energy, or up to twice that if a π0 comes out."""
+    if not is_at_rest(flight) and uniform(rng) < _CHARGE_EXCHANGE:
+        energy = min(2 * mean, on_shell(flight).e)
+        share = between(rng, *_PHOTON_SHARES)
+        for part in share, 1 - share:
+            put(flight, along(isotropic(rng), 1.0, 0.0))  # only its direction is used
+            electromagnetic_shower(rng, traces, settings, flight, part * energy)
+    else:
+        nuclear_shower(rng, traces, flight, mean * gamma(rng, _NUCLEAR_SHAPE) / _NUCLEAR_SHAPE)
+
+
+@helper
+def gap_to_quadrupoles(flight: Flight) -> float:
+    """Return a distance that is safe to go; negative inside the magnets and their calorimeters."""
+    rho = math.sqrt(flight["x"] ** 2 + flight["y"] ** 2)
+    inner, outer = QUADRUPOLE_RADII
+    return max(QUADRUPOLE_Z - abs(flight["z"]), rho - outer, inner - rho)
+
+
+@helper
+def absorb_in_quadrupole(rng: np.ndarray, traces: Traces, flight: Flight) -> None:
+    """QCAL is thin, so it sees half of the kinetic energy, coarsely, and the time to 1 ns."""
+    hit = traces.qcal[traces.used[QCAL]]
+    traces.used[QCAL] += 1
+    kinetic = on_shell(flight).e - flight["mass"]
+    turns = math.atan2(flight["y"], flight["x"]) / math.tau
+    hit["energy"] = kinetic * gamma(rng, _QCAL_SHAPE) / (2 * _QCAL_SHAPE)
+    hit["t"] = flight["t"] + normal(rng)
+    hit["side"] = 1 if flight["z"] > 0 else -1
+    hit["sector"] = math.floor(turns * _QCAL_SECTORS) % _QCAL_SECTORS

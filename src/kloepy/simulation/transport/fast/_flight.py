@@ -1,0 +1,86 @@
+"""A particle in flight, and what a stretch of matter does to it.
+
+It loses the mean energy of the Bethe formula, in parts small enough for the stopping power to stay
+the same. It then turns once, by a Gaussian angle of Highland's width in each of two planes. Both
+formulas are in the Particle Data Group's review "Passage of particles through matter".
+"""
+
+import math
+from typing import TypeAlias
+
+import numpy as np
+
+from kloepy._kernels.jit import helper
+from kloepy._kernels.records import record
+from kloepy.constants import C
+from kloepy.detector.internal import FieldGrid, FreeState, advance, helix_step
+from kloepy.detector.material import Medium, scattering_angle, stopping_power
+from kloepy.simulation._kinematics import along, direction_of, on_shell, put, rotate_to, size
+from kloepy.simulation._random import normal_pair
+
+FLIGHT = record("x y z t px py pz mass charge life", "index species")
+"""``life`` is c times the proper time that it has left, in cm. ``index`` is its truth row."""
+
+Flight: TypeAlias = np.void
+
+_AT_REST = 0.05  # MeV of kinetic energy
+_LARGEST_LOSS = 0.03  # of the kinetic energy in one part; near the end of range the rate soars
+
+
+@helper
+def state_of(flight: np.void) -> FreeState:
+    return FreeState(
+        flight["x"], flight["y"], flight["z"], flight["px"], flight["py"], flight["pz"]
+    )
+
+
+@helper
+def set_state(target: np.void, state: FreeState) -> None:
+    target["x"], target["y"], target["z"] = state.x, state.y, state.z
+    target["px"], target["py"], target["pz"] = state.px, state.py, state.pz
+
+
+@helper
+def is_at_rest(flight: Flight) -> bool:
+    return flight["px"] == 0 and flight["py"] == 0 and flight["pz"] == 0
+
+
+@helper
+def move(field: FieldGrid, flight: Flight, charge: float, length: float) -> None:
+    """Go ``length`` cm as if through empty space, and age by the time that this takes."""
+    p4 = on_shell(flight)
+    momentum = size(p4)
+    if momentum > 0:
+        if charge:
+            set_state(flight, advance(state_of(flight), charge, field, length))
+        else:
+            set_state(flight, helix_step(state_of(flight), 0.0, 0.0, length))
+        flight["t"] += length * p4.e / (momentum * C)
+        flight["life"] -= length * flight["mass"] / momentum
+
+
+@helper
+def ionise(rng: np.ndarray, flight: Flight, medium: Medium, path: float, straggle: float) -> float:
+    """Slow and scatter a charged particle over ``path`` cm, and return the MeV that it lost.
+
+    ``straggle`` is added to the mean loss, in MeV. The particle may come to rest.
+    """
+    before, mass = on_shell(flight), flight["mass"]
+    kinetic = before.e - mass - straggle
+    remaining = path
+    while remaining > 0 and kinetic > _AT_REST:
+        rate = stopping_power(medium, math.sqrt(kinetic * (kinetic + 2 * mass)), mass)
+        part = min(remaining, _LARGEST_LOSS * kinetic / rate)
+        kinetic -= rate * part
+        remaining -= part
+    if kinetic <= _AT_REST:
+        flight["px"] = flight["py"] = flight["pz"] = 0.0
+        return before.e - mass
+    momentum = math.sqrt(kinetic * (kinetic + 2 * mass))
+    mean_momentum = math.sqrt(momentum * size(before))
+    angle = scattering_angle(path / medium.radiation_length, mean_momentum, mass)
+    u, v = normal_pair(rng)
+    direction = rotate_to(direction_of(before), angle * u, angle * v, 1.0)
+    length = math.sqrt(1 + angle**2 * (u * u + v * v))
+    put(flight, along(direction, momentum / length, mass))
+    return before.e - mass - kinetic

@@ -1,0 +1,74 @@
+"""The groups of figures, and the function that measures them."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+
+from kloepy._support.numbers import plain_numbers
+from kloepy._support.text import check_name
+from kloepy.errors import UsageError
+from kloepy.validation._figure import Figure
+from kloepy.validation._study import Study
+from kloepy.validation.groups import (
+    against_stored,
+    background_filter,
+    beam_closure,
+    cells_closure,
+    clock_closure,
+    field_closure,
+    fits,
+    generators,
+    kaons,
+    photons,
+    showers,
+    streams,
+    tracks,
+    vertices,
+    wires_closure,
+)
+
+_MEASURE: dict[str, Callable[[Study], Iterator[Figure]]] = {
+    "stored": against_stored,
+    "generators": generators,
+    "photons": photons,
+    "showers": showers,
+    "tracks": tracks,
+    "vertices": vertices,
+    "filter": background_filter,
+    "streams": streams,
+    "kaons": kaons,
+    "fits": fits,
+    "clock": clock_closure,
+    "cells": cells_closure,
+    "wires": wires_closure,
+    "field": field_closure,
+    "beam": beam_closure,
+}
+GROUPS: tuple[str, ...] = tuple(_MEASURE)
+"""The names of the groups of figures."""
+
+
+@plain_numbers
+def validate(
+    groups: Iterable[str] | None = None,
+    *,
+    scale: float = 1.0,
+    seed: int = 2004,
+    samples: str | os.PathLike[str] | None = None,
+    plots: str | os.PathLike[str] | None = None,
+) -> Iterator[tuple[str, list[Figure]]]:
+    """Yield the name and the figures of each group, by default of all.
+
+    Args:
+        groups: Some of ``GROUPS``.
+        scale: Multiplies the numbers of simulated events. Tolerances are meant for 1 or more.
+        seed: Of the simulation. Tuning used seeds below 100.
+        samples: The folder of real samples; without it their figures are left out.
+        plots: A folder for plots; without it none are drawn.
+    """
+    names = [groups] if isinstance(groups, str) else list(groups or GROUPS)
+    for name in names:
+        check_name("group", name, GROUPS)
+    if not scale > 0:
+        raise UsageError(f"scale must be above 0, not {scale}.")
+    study = Study(scale, seed, samples, plots)
+    return ((name, list(_MEASURE[name](study))) for name in names)

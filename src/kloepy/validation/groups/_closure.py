@@ -1,0 +1,233 @@
+"""Simulate with wrong constants, calibrate from the nominal ones, and compare."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import awkward as ak
+import numpy as np
+
+from kloepy._support.settings import Loadable
+from kloepy.calibration import Calibration, Measurement, bunch_period, calibrate
+from kloepy.chain import reconstruct
+from kloepy.constants import C
+from kloepy.detector import calorimeter, drift
+from kloepy.detector.calorimeter import N_CELLS
+from kloepy.detector.chamber import N_WIRES
+from kloepy.detector.conditions import CalorimeterConstants, Conditions, Timing
+from kloepy.events import concatenate, make_events
+from kloepy.events.internal import Table, numbers
+from kloepy.simulation import cross_section, simulate, simulate_chunks
+from kloepy.validation._figure import Figure, mean, share
+from kloepy.validation._statistics import Peak, peak
+from kloepy.validation._study import Study
+
+_DIGITS = "CellDigit", "WireDigit"
+_LARGE_ANGLES = {"min_polar_angle": np.radians(40)}
+
+
+def clock_closure(study: Study) -> Iterator[Figure]:
+    """Recover a TDC scale that is off by 0.8%, and a delay, from 200/nb of γγ events."""
+    slope = 1.008 * CalorimeterConstants().per_cell("tdc_slope_a")[0]
+    true = Conditions.load(
+        {"calorimeter": {"tdc_slope_a": slope, "tdc_slope_b": slope}, "timing": {"delay": 36.4}}
+    )
+    size = round(200 * cross_section("gammagamma"))
+    result = _calibrate(study, _digits(study, "gammagamma", size, true, "CellDigit"), "time_scale")
+    found = result.constants["calorimeter.tdc_slope_a"]
+    yield _off("t_RF", found, slope, 1e3 * Timing().period / slope, "ps", 4)
+    # δc is defined on the calibrated clock, so its error shows in the times of flight.
+    other = _digits(study, "gammagamma", 4000, true, "CellDigit", first=size * 10)
+    ours, exact = (_first_lag(other, each) for each in (result.conditions, true))
+    error = 1e3 * result.constants["timing.delay"].error
+    shift = peak(1e3 * (ours - exact))
+    name = "δc: error of the times of flight"
+    yield Figure(name, shift.centre, error, "ps", -4, 4, tails=shift.tails("ps"))
+    if study.samples:
+        value, error = bunch_period(study.samples.with_cells)
+        ends = 2.715 - 3 * error, 2.715 + 3 * error
+        yield Figure("period of real cluster times", value, error, "ns", *ends, "2.715 (paper)")
+
+
+def _first_lag(events: ak.Array, conditions: Conditions) -> np.ndarray:
+    clusters = Table(
+        reconstruct(events, ["cells", "clusters"], conditions=conditions).Cluster, "Cluster"
+    )
+    lag = clusters["t"] - np.linalg.norm(clusters.stack("x y z"), axis=1) / C
+    return np.asarray(np.append(lag, np.nan)[clusters.first_by(-clusters["energy"])])
+
+
+def cells_closure(study: Study) -> Iterator[Figure]:
+    """Recover gains, time offsets, light speeds and attenuation lengths of all cells."""
+    spread = np.random.default_rng(study.seed).normal(size=(6, N_CELLS))
+    wrong = CalorimeterConstants.from_dict(
+        {
+            "energy_scale": 39.9,
+            "mip_a": 190 * (1 + 0.1 * spread[0]),
+            "mip_b": 190 * (1 + 0.1 * spread[1]),
+            "time_offset_a": 235 + spread[2] - spread[2:4].mean(),
+            "time_offset_b": 235 + spread[3] - spread[2:4].mean(),
+            "light_speed": 16.76 * (1 + 0.01 * spread[4]),
+            "attenuation_length": 400 * (1 + 0.1 * spread[5]),
+        }
+    )
+    true = Conditions(calorimeter=wrong)
+    muons = _digits(study, "cosmic", 400_000, true, "CellDigit", "Track")
+    result = _calibrate(study, muons, "cell_times", "mip")
+    for process, size, name in (
+        ("bhabha", 100_000, "columns"),
+        ("gammagamma", 10_000, "energy_scale"),
+    ):
+        events = _digits(study, process, size, true, "CellDigit", **_LARGE_ANGLES)
+        result = _calibrate(study, events, name, conditions=result.conditions)
+
+    ours = result.conditions.calorimeter
+    gains = 100 * (_gains(ours) / _gains(wrong) - 1)
+    yield _spread("error of the gains, from 10%", gains - gains.mean(), "%", high=2)
+    yield mean("error of the energy scale, from 5%", gains, "%", low=-1, high=1)
+    delays = 1e3 * (_delays(ours) - _delays(wrong))
+    yield _spread("error of the time offsets, from 1 ns", delays - delays.mean(), "ps", high=50)
+    yield share("... within 150 ps", np.abs(delays - delays.mean()) < 150)
+    for name, start in ("light_speed", 1), ("attenuation_length", 10):
+        errors = 100 * (ours.per_cell(name) / wrong.per_cell(name) - 1)
+        yield _spread(f"error of the {name.replace('_', ' ')}s, from {start}%", errors, "%")
+    nominal = _resolutions(study, Conditions(), Conditions())
+    before, after = (_resolutions(study, true, c) for c in (Conditions(), result.conditions))
+    for name, best, old, new in zip(("energy", "time", "z"), nominal, before, after, strict=True):
+        ratio = new.width / best.width
+        error = ratio * np.sqrt(2 / study.size(8000))
+        reference = f"{old.width / best.width:.2f} before"
+        label = f"photons' {name} resolution over nominal"
+        yield Figure(label, ratio, error, "", 0.9, 1.1, reference, new.tails())
+
+
+def _gains(constants: CalorimeterConstants) -> np.ndarray:
+    return np.array([constants.energy_scale / constants.per_cell(f"mip_{side}") for side in "ab"])
+
+
+def _delays(constants: CalorimeterConstants) -> np.ndarray:
+    """Return what is subtracted from each side's time for light from the middle of the fibres."""
+    transit = np.ptp(calorimeter.nominal().ends, axis=1) / 2 / constants.per_cell("light_speed")
+    return np.array([constants.per_cell(f"time_offset_{side}") + transit for side in "ab"])
+
+
+def _resolutions(study: Study, true: Conditions, assumed: Conditions) -> list[Peak]:
+    """Measure the widths of 500 MeV photons, without the jitter that would hide the cells'."""
+    true = replace(true, timing=Timing(jitter=0))
+    raw = simulate("gun", study.size(8000), seed=study.seed, conditions=true)
+    events = reconstruct(raw, ["cells", "clusters"], conditions=assumed)
+    clusters = Table(events.Cluster, "Cluster")
+    row = clusters.first_by(-clusters["energy"])
+    x, y, z = clusters.stack("x y z")[row].T
+    found = row >= 0
+    lag = clusters["t"][row] + numbers(events.t0 - events.true_t0) - np.sqrt(x**2 + y**2 + z**2) / C
+    photon = events.Particle[:, 0]
+    along = z - np.hypot(x, y) * numbers(photon.pz / np.hypot(photon.px, photon.py))
+    energy = clusters["energy"][row]
+    return [peak(values[found]) for values in (energy / np.median(energy), lag, along)]
+
+
+def wires_closure(study: Study) -> Iterator[Figure]:
+    """Recover wire offsets and space-time relations that are both wrong."""
+    offsets = (
+        500 + np.random.default_rng(study.seed).normal(0, 8, N_WIRES)[np.arange(N_WIRES) // 48]
+    )
+    true = Conditions.load({"chamber": {"time_offset": offsets, "drift_scale": 1.03}})
+    events = _digits(study, "cosmic", 60_000, true, *_DIGITS)
+    first = _calibrate(study, events, "wire_offsets")
+    errors = np.array(first.conditions.chamber.time_offset) - offsets
+    yield _spread("error of the offsets of 48 wires, from 8 ns", errors[::48], "ns", high=2)
+    check = _calibrate(
+        study, events[: len(events) // 4], "drift_check", conditions=first.conditions
+    )
+    name = "largest mean residual at a central distance"
+    yield Figure(f"{name}, before", *check.checks[f"{name} [µm]"], "µm", low=40)
+    result = _calibrate(study, events, "space_time", conditions=first.conditions)
+    other = _digits(study, "cosmic", 60_000, true, *_DIGITS, first=10**8)
+    check = calibrate(other, "drift_check", conditions=result.conditions)
+    for name, (value, error) in check.checks.items():
+        limit: dict[str, Any] = {"high": 40} if "mean" in name else {}
+        yield Figure(f"after: {name.removesuffix(' [µm]')}", value, error, "µm", **limit)
+    relation = np.arange(drift.N_RELATIONS)
+    ours, exact = (
+        drift.drift_time(relation, drift.REACH / 3, c.chamber) for c in (result.conditions, true)
+    )
+    yield _spread("error of the drift time in mid-cell, from 3%", 100 * (ours / exact - 1), "%")
+
+
+def field_closure(study: Study) -> Iterator[Figure]:
+    """Recover a field that is 1% stronger at the centre, and sags towards the coil."""
+    r, z = np.meshgrid(np.arange(25) / 20, np.arange(-24, 25) / 20, indexing="ij")
+    true = Conditions.load({"field": {"bz": 0.5252, "axial_map": 1 - 0.01 * r**2 + 0.005 * z**2}})
+    samples: list[tuple[str, int, dict[str, Any]]] = [
+        ("bhabha", 16_000, {"min_polar_angle": np.radians(28)}),
+        ("ksl", 4000, {"decays": ["K_S -> pi+ pi-", "K_L -> pi0 pi0 pi0"]}),
+        ("kpm", 4000, {}),
+    ]
+    parts = [_digits(study, name, size, true, *_DIGITS, **how) for name, size, how in samples]
+    ours = _calibrate(study, concatenate(parts), "momentum").conditions.field
+    places = [(r, 0, z) for r in range(50, 151, 20) for z in range(0, 101, 20)]
+    errors = np.array([100 * (ours.at(*at)[2] / true.field.at(*at)[2] - 1) for at in places])
+    yield Figure("error of the field in mid-chamber, from 1%", errors.mean(), 0, "%", -0.1, 0.1)
+    yield Figure("... at the worst place", np.abs(errors).max(), 0, "%")
+
+
+def beam_closure(study: Study) -> Iterator[Figure]:
+    """Recover a beam that differs in every parameter, and measure the real one."""
+    wrong = {"sqrt_s": 1019.9, "px": -13.0, "py": 0.8, "pz": -0.5, "x": 0.3, "y": -0.2, "z": 0.9}
+    true = Conditions.load({"beam": wrong})
+    events = _digits(study, "bhabha", 30_000, true, *_DIGITS, **_LARGE_ANGLES)
+    found = _calibrate(study, events, "beam").constants
+    units = {name: "cm" if name in "xyz" else "MeV" for name in wrong}
+    for name, value in wrong.items():
+        limit = 0.1 if name == "sqrt_s" else np.inf
+        yield _off(name, found[f"beam.{name}"], value, 1, units[name], limit)
+    if study.samples:
+        events = study.samples.with_preclusters
+        for path, (value, error) in calibrate(events, "beam").constants.items():
+            name = path.removeprefix("beam.")
+            stored = float(ak.mean(events.Beam[name]))
+            ends = stored - 3 * error, stored + 3 * error
+            yield Figure(f"real {name}", value, error, units[name], *ends, f"{stored:.2f} (stored)")
+
+
+def _digits(
+    study: Study, process: str, usual: int, true: Conditions, *kept: str, first: int = 1, **how: Any
+) -> ak.Array:
+    """Simulate, and keep nothing that tells the truth or the conditions."""
+    chunks = simulate_chunks(
+        process,
+        study.size(usual),
+        seed=study.seed,
+        conditions=true,
+        config={"generator": how},
+        first_event=first,
+    )
+    parts = []
+    for chunk in chunks:
+        events = make_events({name: chunk[name] for name in ("run", *_DIGITS)})
+        if "Track" in kept:
+            events = reconstruct(events, ["cells", "clusters", "hits", "tracks"])
+        parts.append(make_events({name: events[name] for name in ("run", *kept)}))
+    return concatenate(parts)
+
+
+def _calibrate(
+    study: Study, events: ak.Array, *names: str, conditions: Loadable[Conditions] = None
+) -> Calibration:
+    result = calibrate(events, names, conditions=conditions)
+    if study.plots:
+        result.plot(study.plots / "calibration")
+    return result
+
+
+def _off(
+    name: str, found: Measurement, true: float, scale: float, unit: str, limit: float
+) -> Figure:
+    value, error = scale * (found.value - true), scale * found.error
+    return Figure(f"error of {name}", float(value), float(error), unit, -limit, limit)
+
+
+def _spread(name: str, errors: np.ndarray, unit: str, **target: Any) -> Figure:
+    rms = float(np.sqrt(np.mean(errors**2)))
+    return Figure(f"{name}: r.m.s.", rms, rms / np.sqrt(2 * errors.size), unit, **target)

@@ -1,0 +1,58 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import numba
+
+import kloepy
+from kloepy import _jit, _stopwatch
+from kloepy.production.reports._summary import summarise
+
+SCRIPT = "from kloepy.detector import helix; print(helix.propagate([0,0,0], [0,0,9], 1, 5)[0][0,2])"
+
+
+def test_kernels_compile_once_without_a_home_and_again_after_a_change(tmp_path):
+    package = shutil.copytree(Path(kloepy.__file__).parent, tmp_path / "kloepy")
+    names = {"XDG_CACHE_HOME": os.devnull, "KLOEPY_CACHE": "", "TMPDIR": str(tmp_path)}
+
+    def run():
+        done = subprocess.run(
+            [sys.executable, "-B", "-c", SCRIPT],
+            cwd=tmp_path,
+            env=os.environ | names,
+            capture_output=True,
+        )
+        return float(done.stdout), b"compiling" in done.stderr
+
+    assert [run(), run()] == [(5, True), (5, False)]
+    assert not list(package.rglob("*.nbi"))
+    with (package / "detector" / "field.py").open("a") as callee:
+        callee.write("# changed\n")
+    assert run() == (5, True)
+
+
+def test_unlike_machines_do_not_share_compiled_code(tmp_path):
+    for processor in {}, {"NUMBA_CPU_NAME": "generic"}:
+        names = os.environ | processor | {"KLOEPY_CACHE": str(tmp_path)}
+        subprocess.run(
+            [sys.executable, "-c", "import kloepy.detector.helix"], env=names, check=True
+        )
+    folders = [folder.name for folder in tmp_path.iterdir()]
+    assert [f"-numba{numba.__version__}-" in name for name in folders] == [True, True]
+
+
+def test_compiling_is_not_counted_as_time_per_event(monkeypatch):
+    monkeypatch.setattr(one_more, "__module__", "kloepy.none")
+    clock = iter(range(0, 100, 10))
+    monkeypatch.setattr(_stopwatch, "time", SimpleNamespace(perf_counter=lambda: next(clock)))
+    with _stopwatch.recording() as seconds, _stopwatch.timed("stage"):
+        assert _jit.kernel(one_more)(1) == 2
+    summary = summarise([{"seconds": seconds}])
+    assert (summary["seconds"], summary["compile_seconds"]) == ({"stage": 20}, 10)
+
+
+def one_more(number):
+    return number + 1

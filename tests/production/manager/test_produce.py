@@ -1,0 +1,224 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import awkward as ak
+import numpy as np
+import pytest
+
+import kloepy
+from kloepy import production
+from kloepy.production import _lineage, campaign, produce
+from support import assert_same, corrupt, sqlite_only, write_run
+
+ALL = ("calibrate", "reconstruct", "dst", "archive")
+
+
+@pytest.fixture(scope="module")
+def simulated(tmp_path_factory):
+    """Three runs with their own beams; the first has a second file, of γγ events."""
+    folder = tmp_path_factory.mktemp("runs")
+    for run in 1, 2, 3:
+        conditions = {"run": run, "beam": {"z": run - 2.0}}
+        kloepy.write(
+            folder / f"{run}a.root", kloepy.simulate("phi", 60, seed=1, conditions=conditions)
+        )
+    conditions = {"run": 1, "beam": {"z": -1.0}}
+    photons = kloepy.simulate("gammagamma", 40, seed=1, conditions=conditions, first_event=61)
+    kloepy.write(folder / "1b.root", photons)
+    return folder
+
+
+@pytest.fixture
+def toys(catalog, tmp_path):
+    catalog.add([write_run(tmp_path / f"{run}/raw.root", run) for run in (1, 2)])
+    return catalog
+
+
+def steps(results):
+    return [result.steps if result.status == "done" else result.status for result in results]
+
+
+def test_from_simulated_runs_to_analysis_with_recall(catalog, simulated, tmp_path):
+    catalog.add(simulated)
+    assert len(catalog.files("dbraw:analyzed is null")) == 4
+    assert steps(produce(catalog)) == [ALL] * 3
+    assert len(catalog.files("dbraw:analyzed is not null and archived is not null")) == 4
+    assert not catalog.evict().failed
+    assert not list((tmp_path / "store/disk").rglob("*.root"))
+
+    whole = kloepy.reconstruct(kloepy.read(simulated / "2a.root"), conditions=catalog.conditions(2))
+    expected = whole[whole.Stream.ksl]
+    assert_same(kloepy.read("dbdatarec:run_nr = 2 and stream_code = ksl"), expected)
+    assert_same(
+        kloepy.read("dbdst:run_nr = 2 and stream_code = ksl"), production.make_dst(expected, "ksl")
+    )
+    masses = production.runner("dbdst:stream_code = ksl")(
+        lambda e: ak.flatten(e.KsTag.mass).tolist()
+    )
+    assert len(masses) > 20
+    assert np.median(masses) == pytest.approx(497.6, abs=0.7)
+
+    (dst,) = catalog.files("dbdst:run_nr = 2 and stream_code = ksl")
+    (stream,) = catalog.parents(dst)
+    assert [file.name for file in catalog.parents(stream)] == ["2a.root"]
+    assert {copy.place for copy in catalog.copies(dst)} == {"archive", "cache"}
+    assert steps(produce(catalog)) == ["current"] * 3
+
+
+@sqlite_only
+def test_only_what_is_outdated_is_done_again(toys, tmp_path, monkeypatch):
+    produce(toys, calibrations=[])
+    first = toys.files("dbdst:")
+    toys.set_run(1, luminosity=5, conditions={"trigger": {"barrel": 60}})
+    assert steps(produce(toys)) == [(), "current"]
+    toys.set_run(2, conditions={"beam": {"x": 0.1}})
+    assert [run.status for run in toys.runs()] == ["done", "ready"]
+    assert produce(toys, runs=2) == [(2, "done", ALL[1:], "9 earlier files are outdated")]
+    assert set(kloepy.read("dbdst:run_nr = 2 and stream_code = ksl").Beam.x) == {np.float32(0.1)}
+    toys.set_run(2, conditions={})
+    assert steps(produce(toys)) == ["current", ()]
+    assert toys.files("dbdst:") == first
+    assert len(toys.files("dbdst:status = outdated")) == 4
+
+    name, value = next(iter(kloepy.Config().fragments.to_dict().items()))
+    assert steps(produce(toys, config={"fragments": {name: value * 0.9}})) == [ALL[2:]] * 2
+    assert steps(produce(toys)) == ["current"] * 2
+    assert steps(produce(toys, config={"filter": {"beam_loss": 3000}})) == [ALL[1:]] * 2
+    real = _lineage.source_hash
+    monkeypatch.setattr(_lineage, "source_hash", lambda *m: real(*m) + "x" * ("_dst" in m[0]))
+    assert steps(produce(toys)) == [ALL[2:]] * 2
+    assert len(kloepy.read("dbdatarec:stream_code = bha")) == 4
+
+
+def test_added_and_retired_files(toys, tmp_path):
+    produce(toys, runs=(1, 1))
+    with pytest.warns(kloepy.DataWarning, match="same events as raw.root"):
+        toys.add(write_run(tmp_path / "more.root", 1, repeat=1), ready=False)
+    assert steps(produce(toys, runs=(1, 1))) == ["waiting"]
+    toys.set_run(1, ready=True)
+    produce(toys, runs=(1, 1))
+    with pytest.warns(kloepy.DataWarning, match="same events"):
+        assert len(kloepy.read("dbdst:stream_code = ksl")) == 3
+    assert toys.files("dbdst:status = outdated") == []
+    toys.retire("dbraw:name = 'more.root'")
+    toys.retire("dbdatarec:stream_code = ksl")
+    produce(toys, runs=(1, 1))
+    assert (
+        len(kloepy.read("dbdst:stream_code = ksl"))
+        == len(kloepy.read("dbdst:stream_code = kpm"))
+        == 2
+    )
+    assert toys.verify().failed == []
+
+
+def test_a_failed_run_stops_no_other_and_shows_nothing(toys, tmp_path):
+    good = (tmp_path / "1/raw.root").read_bytes()
+    (tmp_path / "1/raw.root").write_bytes(good[:500])
+    assert steps(produce(toys)) == ["failed", ALL]
+    assert "checksum" in toys.runs()[0].error
+    assert toys.files("dbdatarec:run_nr = 1") == []
+    assert "1/raw.root: is changed or corrupt" in (tmp_path / "store/disk/report.html").read_text()
+    (tmp_path / "1/raw.root").write_bytes(good)
+    assert steps(produce(toys)) == [ALL, "current"]
+
+
+@sqlite_only
+def test_watching_finds_new_runs_and_keeps_space(toys, tmp_path):
+    toys.storage(disk_limit=0)
+    done = []
+
+    def on_run(result):
+        done.extend([result.run] * (result.status == "done"))
+        if done == [1, 2]:
+            toys.add(write_run(tmp_path / "3/raw.root", 3))
+            done.append("added")
+        if 3 in done:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        produce(toys, watch=0.01, on_run=on_run)
+    assert not list((tmp_path / "store/disk").rglob("*.root"))
+    assert len(kloepy.read("dbdst:stream_code = ksl")) == 6
+
+
+MANAGER = """
+import json, sys, kloepy.production as production
+produce = production.produce
+print(flush=True)
+input()
+print(json.dumps(produce(calibrations=[])))
+"""
+
+
+def test_two_managers_share_the_runs(toys, tmp_path):
+    toys.add([write_run(tmp_path / f"{run}/raw.root", run) for run in (3, 4)])
+    pipes = dict(stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+    managers = [subprocess.Popen([sys.executable, "-c", MANAGER], **pipes) for _ in "ab"]
+    for manager in managers:
+        manager.stdout.readline()
+    for manager in managers:
+        print(file=manager.stdin, flush=True)
+    results = [each for manager in managers for each in json.loads(manager.communicate()[0])]
+    assert sorted(run for run, status, *_ in results if status == "done") == [1, 2, 3, 4]
+    assert len(kloepy.read("dbdst:stream_code = ksl")) == 8
+
+
+def test_a_killed_managers_run_is_taken_over(toys):
+    script = (
+        "from kloepy.catalog import Catalog\nwith Catalog()._ledger.claim(1, '') as claim:\n"
+        " claim.set_status('running', ''); print(flush=True); input()"
+    )
+    pipes = dict(stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+    with subprocess.Popen([sys.executable, "-c", script], **pipes) as other:
+        other.stdout.readline()
+        assert (steps(produce(toys)), toys.runs()[0].status) == (["busy", ALL], "running")
+        other.kill()
+    assert toys.runs()[0].status == "interrupted"
+    assert steps(produce(toys)) == [ALL, "current"]
+
+
+@sqlite_only
+def test_process_knows_a_catalogued_file_wherever_it_lies(toys, tmp_path):
+    production.process("dbraw:", tmp_path / "out")
+    toys.archive()
+    toys.evict(registered=True)
+    corrupt(next(Path(tmp_path, "store/archive/raw/2").iterdir()))
+    summary = production.process("dbraw:", tmp_path / "out")
+    assert ([each["reused"] for each in summary["inputs"]], len(summary["failed"])) == ([12], 1)
+    assert len(kloepy.read(tmp_path / "out/dst/ksl")) == 4
+
+
+@sqlite_only
+def test_a_campaign_follows_the_runs(catalog, simulated):
+    catalog.add(simulated)
+    for run, luminosity in (1, 0.5), (2, 0.25):
+        catalog.set_run(
+            run, luminosity=luminosity, conditions={"chamber": {"dead": list(range(30 * run))}}
+        )
+    assert steps(campaign("k", "ksl")) == ["waiting"] * 3
+    produce(calibrations=[])
+    options = dict(scale=0.2, streams=["ksl"], seed=3)
+    made = ("background", "simulate", "dst", "archive")
+    assert steps(campaign("k", "ksl", chunk_size=40, **options)) == [made, made, "waiting"]
+
+    sigma = kloepy.simulation.cross_section("ksl")
+    one, two = (kloepy.read(f"dbmc:campaign = k and run_nr = {run}") for run in (1, 2))
+    assert [len(one), len(two)] == [round(sigma * 0.1), round(sigma * 0.05)]
+    assert ak.mean(one.ParticleVertex.z[:, 0]) == pytest.approx(-1, abs=0.4)
+    innermost = [each.WireDigit[each.WireDigit.layer == 0].wire for each in (one, two)]
+    assert 30 <= ak.min(innermost[0]) < 60 <= ak.min(innermost[1])
+    library = kloepy.read("dbbackground:run_nr = 1")
+    for entry in 0, len(one) - 1:
+        wires = library[entry * len(library) // len(one)].WireDigit
+        noise = {(w.layer, w.wire) for w in wires if w.layer > 0}
+        assert len(noise & {(w.layer, w.wire) for w in one[entry].WireDigit}) > 0.8 * len(noise) > 0
+    assert len(kloepy.read("dbmcdst:campaign = k and stream_code = ksl")) == len(one) + len(two)
+
+    assert steps(campaign("k", "ksl", **options))[:2] == ["current"] * 2
+    assert steps(campaign("k", "ksl", **options | {"streams": ["ksl", "rad"]}))[0] == made[2:]
+    with pytest.raises(kloepy.KloepyError, match="a campaign of its own"):
+        campaign("k", "phi")
+    campaign("again", "ksl", runs=(1, 1), **options)
+    assert_same(kloepy.read("dbmc:campaign = again"), one)
