@@ -8,7 +8,8 @@ from types import SimpleNamespace
 import numba
 
 import kloepy
-from kloepy import _jit, _stopwatch
+from kloepy._kernels import jit
+from kloepy._support import stopwatch
 from kloepy.production.reports._summary import summarise
 
 SCRIPT = "from kloepy.detector import helix; print(helix.propagate([0,0,0], [0,0,9], 1, 5)[0][0,2])"
@@ -47,9 +48,9 @@ def test_unlike_machines_do_not_share_compiled_code(tmp_path):
 def test_compiling_is_not_counted_as_time_per_event(monkeypatch):
     monkeypatch.setattr(one_more, "__module__", "kloepy.none")
     clock = iter(range(0, 100, 10))
-    monkeypatch.setattr(_stopwatch, "time", SimpleNamespace(perf_counter=lambda: next(clock)))
-    with _stopwatch.recording() as seconds, _stopwatch.timed("stage"):
-        assert _jit.kernel(one_more)(1) == 2
+    monkeypatch.setattr(stopwatch, "time", SimpleNamespace(perf_counter=lambda: next(clock)))
+    with stopwatch.recording() as seconds, stopwatch.timed("stage"):
+        assert jit.kernel(one_more)(1) == 2
     summary = summarise([{"seconds": seconds}])
     assert (summary["seconds"], summary["compile_seconds"]) == ({"stage": 20}, 10)
 

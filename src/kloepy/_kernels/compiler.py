@@ -57,7 +57,7 @@ class _Whole(JITCodeLibrary):
 
 @cache
 def _explain_the_pause() -> None:
-    print("kloepy: compiling kernels, once per installation ...", file=sys.stderr)
+    print("kloepy: compiling kernels, which are kept for next time ...", file=sys.stderr)
 
 
 def _options(library: type) -> dict[str, Any]:

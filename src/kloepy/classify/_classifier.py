@@ -56,7 +56,7 @@ class Classifier:
         self.stream = stream
         self.needs = (needs,) if isinstance(needs, str) else tuple(needs)
         self._select, self._group = select, group
-        if self.__module__.startswith(f"{__package__}."):
+        if str(self.__module__).startswith(f"{__package__}."):
             BUILT_IN[self.name] = self
 
     def __call__(

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from kloepy._kernels.records import tuple_type
 from kloepy._support.settings import PAPER, TUNED, Settings, setting
+from kloepy.detector.chamber import N_WIRES
 
 _SIMULATION = "tuned on simulation"
 
@@ -25,7 +26,7 @@ class TrackConfig(Settings):
     outlier: float = _tuned(14.0, "", "χ² above which the fit drops a hit", above=0)
     kink: float = _tuned(45.0, "", "χ² of a jump at which a track is split", above=0)
     join: float = _tuned(40.0, "", "χ² below which two tracks are one")
-    max_hits: int = setting(3000, "", "an event with more is not tracked", within=(7, 12582))
+    max_hits: int = setting(3000, "", "an event with more is not tracked", within=(7, N_WIRES))
     max_seeds: int = setting(400, "", "seeds fitted per event, which bounds the time", above=0)
     seeds_per_hit: int = _tuned(6, "", "most seeds that start from one hit in one pass", above=0)
     min_seed_pt: float = _tuned(10.0, "MeV", "least transverse momentum of a seed", above=0)
@@ -33,12 +34,17 @@ class TrackConfig(Settings):
     hole_penalty: float = _tuned(3.0, "", "what a silent cell on the track takes from it")
     max_score_drop: float = _tuned(13.0, "", "fall from the best score that ends a track", above=0)
     max_gap: float = _tuned(35.0, "cm", "path without a hit that ends a track", above=0)
-    clear_score: float = _tuned(60.0, "", "score needed in the first pass, on isolated hits")
-    good_score: float = _tuned(24.0, "", "score needed in the second pass and in the last")
-    short_score: float = _tuned(18.0, "", "score needed in the third pass, with short seeds")
-    crowded_score: float = _tuned(40.0, "", "score needed in the fourth pass, among many hits")
+    clear_score: float = _tuned(
+        60.0, "", "score needed in pass 1; in any pass it ends a hit's seeds"
+    )
+    good_score: float = _tuned(24.0, "", "score needed in passes 2 and 5")
+    short_score: float = _tuned(
+        18.0, "", "score needed in pass 3; in any pass it spares a second try"
+    )
+    crowded_score: float = _tuned(40.0, "", "score needed in pass 4, among many hits")
     max_chi2_per_hit: float = _tuned(4.0, "", "a track with a worse fit is dropped", above=0)
     soft_pt: float = _tuned(45.0, "MeV", "a track below it needs twice min_hits", above=0)
+    min_pt: float = setting(0.0, "MeV", "a track below it is not stored", within=(0, 1e4))
 
 
 @dataclass(frozen=True)

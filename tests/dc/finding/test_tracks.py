@@ -186,12 +186,19 @@ def phi_hits():
         {"clear_score": 0},
         {"good_score": 500},
         {"short_score": 500},
-        {"crowded_score": 0},
+        {"crowded_score": 500},
         {"max_chi2_per_hit": 0.5},
         {"soft_pt": 500},
+        {"min_pt": 150},
     ],
     ids=lambda change: next(iter(change)),
 )
 def test_each_cut_reaches_the_track_finder(phi_hits, change):
     hits, usual = phi_hits
     assert ak.any(dc.find_tracks(hits, config=change).hits.track != usual)
+
+
+def test_a_selection_leaves_the_search_and_the_other_tracks_alone(phi_hits):
+    usual, cut = (dc.find_tracks(phi_hits[0], config={"min_pt": pt}) for pt in (0, 150))
+    assert cut.status.tolist() == usual.status.tolist()
+    assert cut.tracks.px.to_list() == usual.tracks[usual.tracks.momentum.pt > 150].px.to_list()

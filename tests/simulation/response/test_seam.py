@@ -54,7 +54,8 @@ def test_a_wire_keeps_the_first_time_and_all_the_charge():
     assert hits.values["particle"].tolist() == [1, 1]
     assert hits.values["charge"] == pytest.approx(2 * 100 * 3.0)
     along_wire = geometry.half_length[layer] / 28
-    assert hits.values["t"] == pytest.approx(4 + drift.drift_time(116, 0.5) + along_wire, rel=0.02)
+    expected = np.repeat(4 + drift.drift_time(116, 0.5) + along_wire, 2)
+    assert hits.values["t"] == pytest.approx(expected, rel=0.02)
 
 
 def test_events_do_not_depend_on_the_room_for_deposits(monkeypatch):

@@ -1,8 +1,8 @@
 """From one starting hit to at most one new track.
 
-Every chain from the hit is fitted as a seed, and followed in both directions. Of these candidates
-the one with the highest score is kept. It grows in the first unused row of the workspace's tracks,
-and becomes a track if its score is enough for the pass.
+Up to ``seeds_per_hit`` chains from the hit are fitted as seeds, and followed in both directions. Of
+these candidates the one with the highest score is kept. It grows in the first unused row of the
+workspace's tracks, and becomes a track if its score is enough for the pass.
 """
 
 import numpy as np
@@ -13,14 +13,14 @@ from kloepy.dc._propagation import Hypothesis
 from kloepy.dc._state import TrackState, reverse, reverse_covariance
 from kloepy.dc._workspace import FEWEST_HITS, SEED_HITS, Track, Workspace, layer_of, span_of
 from kloepy.dc.finding._chains import can_follow, extend_view, hits_in_layer, pair_views
+from kloepy.dc.finding._finish import finish
 from kloepy.dc.finding._following import Leg, follow
-from kloepy.dc.finding._kinks import finish
 from kloepy.dc.finding._seed_fit import NO_SIDES, best_sides, fit_drift_distances, fit_wires
 from kloepy.dc.fitting import likely_mass, truncated_mean
 
 # A filter that turns back meets hits that it has used already, so it starts with wider errors.
 _REUSE_INFLATION = 16.0  # of the covariance
-_SEED_DEFLATION = 0.1  # most of which a seed does without, as its errors are cautious
+_SEED_DEFLATION = 0.1  # undoes most of that for a seed, whose errors are cautious already
 _MAX_LEGS = 4  # of following, each in the direction opposite to the last
 _NEW_HITS = 3  # a leg that finds more than so many further hits is worth another
 

@@ -13,9 +13,11 @@ This is how a hit joins a track:
    Automatica 11 (1975) 451.
 
 Each hit adds ``hit_score`` less χ²/3 to the score. A hole, which is a cell that the track goes well
-into without finding a hit, takes ``hole_penalty`` from it. Following ends when the score has fallen
-``max_score_drop`` below its best, after ``max_gap`` without a hit, or outside the chamber. The hits
-up to the best score are kept. The fit may still flip their sides or drop them as outliers.
+into without finding a hit, takes ``hole_penalty`` from it; only a half or a quarter of that if the
+wire fired for something else. Following ends when the score has fallen ``max_score_drop`` below its
+best, after ``max_gap`` without a hit, or outside the chamber. One such stretch, in one direction,
+is a *leg*. The hits up to its best score are kept. The fit may still flip their sides or drop them
+as outliers.
 """
 
 import math
@@ -34,7 +36,7 @@ from kloepy.detector.internal import approach, cell_at
 # In cm.
 _LOOK_BACK = 1.5  # the probe starts behind the state, so that the first cell counts too
 _SMALL_STRIDE, _LARGE_STRIDE = 1.4, 2.1  # of the probe: 0.7 heights of small and of large cells
-_SMALL_STRIDE_RADIUS = 60.0  # which holds the small cells
+_SMALL_STRIDE_RADIUS = 60.0  # the small cells end a little inside it
 _LONGEST_OUTSIDE = 7.0  # path outside the cells, after which a track is taken to have left
 _LONGEST_REACH = 6.0  # along the track, from the probe to a wire that is tried
 _USUAL_STEP = 3.0  # from hit to hit

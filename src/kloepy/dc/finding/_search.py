@@ -5,13 +5,15 @@
 2. **Following.** A Kalman filter extends each seed from cell to cell, and collects hits and a score
    (``_following``). The best candidate from a hit becomes a track if its score is high enough
    (``_candidates``).
-3. **Fitting.** The track is fitted, and is cut where it has a kink (``_kinks``). Its hits are then
+3. **Fitting.** The track is fitted, and is cut where it has a kink (``_finish``). Its hits are then
    no longer free.
 4. **Cleaning up.** Pieces of one particle are joined (``_joining``), and the later turns of a
    curler are dropped (``_curlers``).
+5. **Selecting.** The tracks that pass ``is_wanted``, in ``_finish``, are stored.
 
 The first three steps run in five passes over the hits. Long, isolated tracks take their hits first,
-and tangles of many turns get the seeds that are left.
+and tangles of many turns get the seeds that are left. Before the first pass, the drift times are
+checked for a wrong event start (``_start_time``).
 """
 
 import numpy as np
@@ -31,6 +33,7 @@ from kloepy.dc._workspace import (
 from kloepy.dc.finding._candidates import find_from
 from kloepy.dc.finding._chains import crowding
 from kloepy.dc.finding._curlers import drop_later_turns
+from kloepy.dc.finding._finish import is_wanted
 from kloepy.dc.finding._joining import join_tracks
 from kloepy.dc.finding._start_time import start_from_wires
 from kloepy.dc.fitting import publish
@@ -96,7 +99,7 @@ def search(
             work.hit_on_wire[hit["wire"]] = -1
             hit["track"] = FREE  # the tracks that are left get new numbers
         for track in work.tracks[: work.scratch[0]["n_tracks"]]:
-            if track["n_hits"]:
+            if track["n_hits"] and is_wanted(work, track):
                 publish(work, hits, track, counts[event])
                 tracks[filled] = track
                 filled += 1

@@ -58,7 +58,9 @@ _WIRE_ERROR = 0.8  # cm, of a hit that is taken to be on its wire
 _DRIFT_ERROR = 0.035  # cm, with the average relation and a guessed time
 _DRIFT_SPEED = 2e-3  # cm/ns
 _TIME_ERROR = 12.0  # ns, of that guess
-_PRIOR_WEIGHTS = (1e-2, 1.0, 400.0, 1e-4, 0.1, 1 / _TIME_ERROR**2)  # they keep the fit regular
+# Inverse variances of the track state's six parameters, in their own units. They keep the fit
+# regular, and fix about three of the parameters when there are so few hits.
+_PRIOR_WEIGHTS = (1e-2, 1.0, 400.0, 1e-4, 0.1, 1 / _TIME_ERROR**2)
 _SAGITTA = 0.002  # cm, twice what a tangent may stray from the helix
 _ITERATIONS = 2
 _MAX_Z = 175.0  # cm, a little beyond the end plates

@@ -1,4 +1,4 @@
-"""The event start as the wires see it, for events in which no cluster gave a good one.
+"""The event start as the wires see it. It is tried in every event, and replaces a bad one.
 
 Drift times begin at a sharp edge and thin out after it, while noise is flat. Each hit's time is
 tried as that edge, and is scored by an approximate log-likelihood: every later hit adds a weight

@@ -1,4 +1,4 @@
-"""Internal: the Kalman fit of a track to its hits. Start at ``_fit``."""
+"""Internal: the Kalman fit of a track. ``orient`` runs ``_fit`` for a mass and direction."""
 
 from kloepy.dc.fitting._direction import comes_from_beam, orient, turn_round
 from kloepy.dc.fitting._ionisation import likely_mass, truncated_mean

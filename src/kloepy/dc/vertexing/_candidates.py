@@ -25,7 +25,7 @@ from kloepy.dc._config import VertexCuts
 from kloepy.dc._linear import store
 from kloepy.dc._propagation import Surroundings
 from kloepy.dc._state import TrackState, along_helix, bending, path_to, secant
-from kloepy.dc.vertexing._fit import FIRST_END, LAST_END, Leg, Vertex, fit_vertex, state_at_end
+from kloepy.dc.vertexing._fit import FIRST_END, LAST_END, Prong, Vertex, fit_vertex, state_at_end
 from kloepy.detector.chamber import INNER_RADIUS, OUTER_RADIUS
 
 N_STARTS = 3
@@ -109,7 +109,7 @@ def _is_primary(around: Surroundings, cuts: VertexCuts, state: TrackState) -> bo
 
 
 @helper
-def _start_leg(around: Surroundings, end: TrackState, leg: Leg, x: float, y: float) -> TrackState:
+def _start_leg(around: Surroundings, end: TrackState, leg: Prong, x: float, y: float) -> TrackState:
     """Put a leg where its plain helix is nearest to a point, and return its state there."""
     bend = bending(around.field, end)
     leg["path"] = path_to(end, bend, x, y)

@@ -52,7 +52,7 @@ LEG = record(
 VERTEX = record("chi2 rank", point=3, cov=(3, 3), gradient=3, move=3, correction=N_PARAMETERS)
 """A fitted vertex, with scratch space. The search prefers a low ``rank``."""
 
-Leg: TypeAlias = np.void
+Prong: TypeAlias = np.void
 Vertex: TypeAlias = np.void
 
 FIRST_END, LAST_END = 0, 1
@@ -108,13 +108,13 @@ def fit_vertex(
 
 
 @helper
-def state_at_end(track: Track, leg: Leg) -> TrackState:
+def state_at_end(track: Track, leg: Prong) -> TrackState:
     return load_state(track["last"] if leg["end"] == LAST_END else track["first"])
 
 
 @helper
 def _propagate_leg(
-    around: Surroundings, run: int, track: Track, leg: Leg, point: np.ndarray
+    around: Surroundings, run: int, track: Track, leg: Prong, point: np.ndarray
 ) -> None:
     """Take a leg from its track's end through the material to the point's plane."""
     particle = Hypothesis(track["mass"], run, True)
@@ -128,7 +128,7 @@ def _propagate_leg(
 
 
 @helper
-def _move_a_short_way(around: Surroundings, leg: Leg, point: np.ndarray) -> bool:
+def _move_a_short_way(around: Surroundings, leg: Prong, point: np.ndarray) -> bool:
     """Move a leg to the point's plane without material, if that is near and before any wall."""
     state = load_state(leg["state"])
     bend = bending(around.field, state)
@@ -153,7 +153,7 @@ def _miss(state: TrackState, point: np.ndarray) -> tuple[float, float, float]:
 
 
 @helper
-def _add_leg(leg: Leg, vertex: Vertex) -> float:
+def _add_leg(leg: Prong, vertex: Vertex) -> float:
     """Add a leg to the vertex's gradient and weight matrix, and return its χ² at the point."""
     state, cov = load_state(leg["state"]), leg["cov"]
     weight, slopes = leg["weight"], leg["slopes"]
@@ -176,7 +176,7 @@ def _add_leg(leg: Leg, vertex: Vertex) -> float:
 
 
 @helper
-def _constrain(around: Surroundings, leg: Leg, vertex: Vertex) -> None:
+def _constrain(around: Surroundings, leg: Prong, vertex: Vertex) -> None:
     """Update a leg's momentum and its covariance for passing through the vertex."""
     state, cov = load_state(leg["state"]), leg["cov"]
     weight, slopes, momentum_slopes = leg["weight"], leg["slopes"], leg["momentum_slopes"]

@@ -32,9 +32,14 @@ from kloepy.simulation.transport.fast._flight import Flight, ionise, is_at_rest
 from kloepy.simulation.transport.fast._showers import electromagnetic_shower, nuclear_shower
 from kloepy.simulation.transport.fast._traces import QCAL, Traces, add_deposit
 
+# The calorimeter as one material, for slowing and scattering. Showers have a tuned X₀ of their own.
 _LEAD_AND_FIBRES = Medium(5.0, 1.5, 0.42, 600e-6)
-_MINIMUM = min(stopping_power(_LEAD_AND_FIBRES, p, 105.66) for p in range(200, 600, 10))  # MeV/cm
-_VISIBLE_PER_CM = 38.0 / 4.44  # MeV: a muon gives 38 MeV in a cell, on the scale of showers
+_MUON_MASS = 105.66  # MeV
+_CELL_DEPTH = 4.44  # cm
+_MINIMUM = min(
+    stopping_power(_LEAD_AND_FIBRES, p, _MUON_MASS) for p in range(200, 600, 10)
+)  # MeV/cm
+_VISIBLE_PER_CM = 38.0 / _CELL_DEPTH  # MeV: a muon gives 38 MeV in a cell, on the scale of showers
 _STRAGGLING = 0.06  # Landau's width, as a share of the loss at the minimum
 _BIRKS = 0.1  # light is lost by this share for each further multiple of the minimum ionisation
 
@@ -62,7 +67,7 @@ class Absorber(NamedTuple):
 def interacts(
     rng: np.ndarray, traces: Traces, absorber: Absorber, flight: Flight, step: float
 ) -> bool:
-    """Account for a step of ``step`` cm that has just ended; tell whether the particle has too."""
+    """Deposit the energy of a step of ``step`` cm, and tell whether the particle ends there."""
     if locate(absorber.cells, flight["x"], flight["y"], flight["z"])[0] < 0:
         return False
     species, settings = flight["species"], absorber.settings

@@ -48,7 +48,7 @@ def cross_wire(
     wire: int,
     step: Step,
 ) -> bool:
-    """Tell whether a step holds the closest approach to a wire, and note it if the cell does."""
+    """Tell whether a step passes closest to a wire; if within its cell, note the crossing."""
     path = approach(wires, wire, step.start).path
     if not -_OVERLAP <= path < step.length + _OVERLAP:
         return False

@@ -57,7 +57,7 @@ from kloepy.simulation.transport.fast._walls import GOES_ON, cross_wall
 # All in cm. The first two are cylinders about the beam line.
 _WORLD = 227.0  # radius and half length, which hold the whole calorimeter
 _CAVITY_RADIUS, _CAVITY_HALF_LENGTH = 199.0, 169.4  # clear of the calorimeter
-_PROMPT = 1e-3  # of c·τ, below which a particle is not tracked
+_PROMPT = 1e-3  # c times a particle's own life, below which it is not tracked
 _SHORTEST_STEP = 0.2
 _OVERSHOOT = 0.01  # so that a step to a boundary ends beyond it
 _STEP_IN_AIR = 4.0
@@ -146,7 +146,11 @@ def _add_primaries(event: Event, bodies: np.ndarray) -> None:
     """Enter the primaries. Those that follow each other from one place share a vertex."""
     for i in range(len(bodies)):
         body, previous = bodies[i], bodies[max(i - 1, 0)]
-        has_moved = body["x"] != previous["x"] or body["z"] != previous["z"]
+        has_moved = (body["x"], body["y"], body["z"]) != (
+            previous["x"],
+            previous["y"],
+            previous["z"],
+        )
         if i == 0 or has_moved or body["t"] != previous["t"]:
             add_vertex(event, body, P4(0.0, 0.0, 0.0, 0.0), -1, VertexKind.PRIMARY)
         vertex, p4 = event.vertices[event.used[VERTICES] - 1], on_shell(body)

@@ -1,7 +1,11 @@
-"""Turn a candidate into finished tracks: fit it, cut it at its kinks, and apply the final cuts.
+"""Turn a candidate into finished tracks: fit it, cut it at its kinks, and apply the cuts.
 
 A kink is a hit at which a sudden change of momentum would lower χ² by more than ``kink``, as the
 smoother finds it. The part before it is fitted again, and the part after it becomes a new track.
+
+There are two kinds of cut. ``_is_real`` rejects what is probably no particle, and leaves its hits
+free for other tracks. ``is_wanted`` selects among the tracks when the search is over, so a track
+that fails it is not found again and again.
 """
 
 import numpy as np
@@ -23,7 +27,7 @@ def finish(work: Workspace, hits: np.ndarray, index: int) -> None:
         while is_fitted and track["kink_chi2"] > work.cuts.kink:
             _split(work, track)
             is_fitted = orient(work, hits, track)
-        if is_fitted and _passes_cuts(work, track):
+        if is_fitted and _is_real(work, track):
             assign_hits(work, hits, track, index)
         else:
             track["n_hits"] = 0
@@ -31,7 +35,14 @@ def finish(work: Workspace, hits: np.ndarray, index: int) -> None:
 
 
 @inlined
-def _passes_cuts(work: Workspace, track: Track) -> bool:
+def is_wanted(work: Workspace, track: Track) -> bool:
+    """Tell whether a track that is finished and joined is to be stored."""
+    is_too_soft = abs(load_state(track["first"]).k) * work.cuts.min_pt > 1
+    return not is_too_soft
+
+
+@inlined
+def _is_real(work: Workspace, track: Track) -> bool:
     cuts, n_hits = work.cuts, track["n_hits"]
     # Short, tightly curled pieces are scraps of soft electrons.
     is_soft = abs(load_state(track["first"]).k) > 1 / cuts.soft_pt
