@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 
 import kloepy
 from kloepy.detector import calorimeter
-from kloepy.events._model import TRACK_PARAMETERS
+from kloepy.events.model._chamber import TRACK_PARAMETERS
 from kloepy.simulation._background import _coordinates
 from kloepy.validation._slow_fit import slow_fit
 

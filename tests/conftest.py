@@ -8,6 +8,7 @@ from hypothesis import settings
 
 import kloepy
 from kloepy.catalog import Catalog
+from kloepy.cli import main
 from support import ntuple_branches, write_tree
 
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
@@ -60,3 +61,15 @@ def catalog(location, tmp_path, monkeypatch):
     made = Catalog()
     made.storage(**{name: tmp_path / "store" / name for name in ("disk", "archive", "cache")})
     return made
+
+
+@pytest.fixture
+def run(capsys):
+    """Run the command line, and return its exit status, output and errors."""
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stopped:
+            main([str(argument) for argument in arguments])
+        return stopped.value.code, *capsys.readouterr()
+
+    return run

@@ -118,12 +118,14 @@ def ntuple_branches(repeat=4, run=30000):
     }
 
 
-def write_tree(path, branches, tree="PROD2NTU/h1", mode=uproot.recreate):
-    """Each list gets a counter of its own, so that ``nclu`` and the like can disagree."""
+def write_tree(path, branches, tree="PROD2NTU/h1", mode=uproot.recreate, counters=()):
+    """Each list gets a counter of its own unless it is given one, so that ``nclu`` can disagree."""
     branches = {name: ak.Array(values) for name, values in branches.items()}
     with mode(path) as file:
         types = {name: values.type.content for name, values in branches.items()}
-        made = file.mktree(tree, types, counter_name=lambda name: f"size_{name}")
+        made = file.mktree(
+            tree, types, counter_name=lambda name: dict(counters).get(name, f"size_{name}")
+        )
         if len(next(iter(branches.values()))):
             made.extend(branches)
     return path

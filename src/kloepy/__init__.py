@@ -11,7 +11,7 @@ from kloepy._version import __version__
 if TYPE_CHECKING:
     from kloepy.chain import Config, Stage, reconstruct
     from kloepy.detector.conditions import Conditions
-    from kloepy.errors import DataWarning, KloepyError
+    from kloepy.errors import DataWarning, FallbackWarning, KloepyError
     from kloepy.events import provenance
     from kloepy.io import iterate, read, write
     from kloepy.io.schema import KloeSchema
@@ -21,6 +21,7 @@ __all__ = [
     "Conditions",
     "Config",
     "DataWarning",
+    "FallbackWarning",
     "KloeSchema",
     "KloepyError",
     "SimulationConfig",
@@ -37,7 +38,7 @@ __all__ = [
 _HOMES = {
     "chain": ("Config", "Stage", "reconstruct"),
     "detector.conditions": ("Conditions",),
-    "errors": ("DataWarning", "KloepyError"),
+    "errors": ("DataWarning", "FallbackWarning", "KloepyError"),
     "events": ("provenance",),
     "io": ("iterate", "read", "write"),
     "io.schema": ("KloeSchema",),

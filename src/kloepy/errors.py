@@ -3,6 +3,7 @@
 __all__ = [
     "CatalogError",
     "DataWarning",
+    "FallbackWarning",
     "FileError",
     "KloepyError",
     "MissingFileError",
@@ -50,3 +51,7 @@ class CatalogError(KloepyError):
 
 class DataWarning(UserWarning):
     """Part of the input was left out or counts twice; the message says which and why."""
+
+
+class FallbackWarning(DataWarning):
+    """A nominal value, or zeros, stood in for something that the events lack."""

@@ -2,17 +2,6 @@ import pytest
 
 import kloepy
 from kloepy import validation
-from kloepy.cli import main
-
-
-@pytest.fixture
-def run(capsys):
-    def run(*arguments):
-        with pytest.raises(SystemExit) as stopped:
-            main([str(argument) for argument in arguments])
-        return stopped.value.code, *capsys.readouterr()
-
-    return run
 
 
 def test_process_prints_streams_and_fails_for_a_bad_file(run, tmp_path, ntuple):
@@ -73,7 +62,7 @@ def test_validate_fails_when_a_figure_does(run, monkeypatch):
         validation.Figure("good", 1.234, 0.05, "cm", high=2),
         validation.Figure("bad", 3, 0, low=4),
     ]
-    monkeypatch.setitem(validation._groups._MEASURE, "photons", lambda study: iter(figures))
+    monkeypatch.setitem(validation._validate._MEASURE, "photons", lambda study: iter(figures))
     status, out, _ = run("validate", "photons")
     assert (status, "1.23 ± 0.05 cm" in out, out.count("FAILED")) == (1, True, 1)
 

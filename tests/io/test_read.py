@@ -46,8 +46,8 @@ def test_url(ntuple, events):
 
 
 def test_files_that_differ_keep_what_they_share(tmp_path, ntuple):
-    fewer = {name: values for name, values in ntuple_branches(run=1).items() if name != "Cadd"}
-    with pytest.warns(kloepy.DataWarning, match=r"toy\.root: Cell left out"):
+    fewer = {name: values for name, values in ntuple_branches(run=1).items() if name != "Ene"}
+    with pytest.warns(kloepy.DataWarning, match=r"toy\.root: Cell\.energy left out"):
         both = kloepy.read([ntuple, write_tree(tmp_path / "fewer.root", fewer)])
     assert len(both.Cluster.position) == 48
     assert len(kloepy.provenance(both)["inputs"]) == 2
@@ -121,4 +121,4 @@ def test_real_samples_open(samples):
     assert_same(header.StoredStream[:600], first.StoredStream)
     with pytest.warns(kloepy.DataWarning, match="pzmc"):
         skim = kloepy.read(samples / "mc2004_kskl_skim.root")
-    assert skim.Particle.fields == ["pdg", "px", "py", "vertex"]
+    assert skim.Particle.fields == ["pdg", "px", "py", "vertex", "stored_code"]

@@ -17,6 +17,7 @@ from kloepy.analysis._measurements import (
     Measurements,
     Origin,
     measure,
+    warn_of_assumptions,
 )
 from kloepy.constants import PI0, PION, C, mass
 from kloepy.errors import UsageError
@@ -56,7 +57,7 @@ def kinematic_fit(
     Args:
         photons: ``Cluster`` rows; their errors are the published resolutions.
         tracks: ``VertexTrack`` rows, with their covariance.
-        beam: ``events.Beam``; by default the nominal one.
+        beam: ``events.Beam``; nominal values stand in for what it lacks, with a warning.
         origin: A ``Vertex`` per event, where the photons start; by default the beam spot.
         track_mass: In MeV, for all tracks or for each; by default the pion's.
         masses: Constraints such as ``[((0, 1), 134.98)]``: positions among the photons and then
@@ -65,6 +66,7 @@ def kinematic_fit(
         time_of_flight: Whether each photon must arrive at the speed of light.
     """
     measured = measure(photons, tracks, beam, origin)
+    warn_of_assumptions(measured, four_momentum)
     model = FitModel.of(measured, track_mass, masses, four_momentum, time_of_flight)
     return model.result(constrained_fit(measured.values, measured.covariance, model.constraints))
 
@@ -85,6 +87,7 @@ def best_pairing(
     By default the photons make as many π0 as they can. See ``kinematic_fit``.
     """
     measured = measure(photons, tracks, beam, origin)
+    warn_of_assumptions(measured, four_momentum)
     pair_masses = [mass(PI0)] * (measured.photons // 2) if pair_masses is None else pair_masses
     ways = list(_pairings(list(range(measured.photons)), list(pair_masses)))
     if not pair_masses or not ways:

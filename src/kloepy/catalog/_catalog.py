@@ -20,7 +20,7 @@ from kloepy.catalog._holds import Holds
 from kloepy.catalog._store import Store, for_each, noted_in
 from kloepy.detector.conditions import Conditions
 from kloepy.errors import MissingFileError, UsageError
-from kloepy.io.internal import Input, Sources, as_fileset, expand, held, is_url
+from kloepy.io.internal import DialectLike, Input, Sources, as_fileset, expand, held, is_url
 
 
 class Catalog:
@@ -51,6 +51,7 @@ class Catalog:
         run: int | None = None,
         ready: bool = True,
         tree: str | None = None,
+        dialect: DialectLike = None,
     ) -> Outcome:
         """Register raw files where they lie. A second copy of a file is not a second file.
 
@@ -59,8 +60,10 @@ class Catalog:
             run: For files that record no run number.
             ready: False if the runs have more files to come, so the job manager must wait.
             tree: As for ``read``.
+            dialect: As for ``read``. The catalog remembers it for all its raw files.
         """
         _register.check_run(run or 0)
+        _register.remember_dialect(self._database, dialect)
         outcome = Outcome()
         for item in expand(source, lambda _, error: outcome.failed.append(str(error))):
             item = item._replace(tree=tree or item.tree)

@@ -20,7 +20,16 @@ from kloepy.detector.conditions import Beam, Conditions, Timing
 from kloepy.errors import DataWarning, FileError, UsageError
 from kloepy.events import has
 from kloepy.events.internal import per_event
-from kloepy.io.internal import Input, Request, first_events, is_url, open_source
+from kloepy.io.internal import (
+    DialectLike,
+    Input,
+    Request,
+    dialect_content,
+    first_events,
+    is_url,
+    load_dialect,
+    open_source,
+)
 
 _STEP = 500_000
 
@@ -38,7 +47,7 @@ def add_raw(database: Database, item: Input, run: int | None, ready: bool) -> Fi
     if is_url(item.path) or item.access:
         raise FileError(f"{item.path}: only files on a disk can be registered. Copy it to one.")
     path = Path(item.path).resolve()
-    found = _survey(item)
+    found = _survey(item, stored_dialect(database))
     run = _run_of(item.path, found.runs, run)
     checksum = transfer.checksum(str(path))
     with database.writing() as connection:
@@ -140,8 +149,19 @@ def check_run(run: int) -> None:
     Conditions(run=run)
 
 
-def _survey(item: Input) -> _Survey:
-    with open_source(item.path, item.tree, Request.of(["Beam", "Timing"])) as source:
+def remember_dialect(database: Database, dialect: DialectLike) -> None:
+    """Store the dialect of a catalog's raw files whole, since its file may not be there later."""
+    if load_dialect(dialect):
+        database.remember("dialect", dialect_content(dialect))
+
+
+def stored_dialect(database: Database) -> dict[str, Any] | None:
+    return database.setting("dialect") or None
+
+
+def _survey(item: Input, dialect: DialectLike) -> _Survey:
+    request = Request.of(["Beam", "Timing"], dialect=dialect)
+    with open_source(item.path, item.tree, request) as source:
         found = _Survey(
             source.tree.name,
             source.tree.num_entries,

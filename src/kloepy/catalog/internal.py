@@ -2,6 +2,7 @@
 
 from kloepy.catalog._catalog import database_of, disk_of, inputs_of, ledger_of
 from kloepy.catalog._ledger import Claim, Output, Step
+from kloepy.catalog._register import remember_dialect, stored_dialect
 from kloepy.catalog._tables import DATA, now
 
 __all__ = [
@@ -14,4 +15,6 @@ __all__ = [
     "inputs_of",
     "ledger_of",
     "now",
+    "remember_dialect",
+    "stored_dialect",
 ]

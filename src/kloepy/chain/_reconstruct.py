@@ -11,6 +11,7 @@ import numpy as np
 from kloepy._support.settings import Loadable, Settings
 from kloepy._support.stopwatch import timed
 from kloepy.chain._config import Config
+from kloepy.chain._own import users_fields_of
 from kloepy.chain._schedule import Schedule, Stages
 from kloepy.chain._stage import Stage
 from kloepy.classify import Classifier
@@ -95,6 +96,7 @@ class _Events:
 
     def keep(self, dropped: list[str]) -> None:
         if self._made or dropped:
+            dropped = [*dropped, *users_fields_of(self.events, dropped)]
             self.events = update(self.events, self._made, drop=dropped)
             self.columns = columns_of(self.events)
         self._made = {}

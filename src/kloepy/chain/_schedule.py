@@ -90,7 +90,7 @@ class Schedule:
         at_start = list(subject.columns)
         ran: list[Stage] = []
         for stage in self._sequence:
-            missing = lacking(stage.needs, subject.columns)
+            missing = stage.lacking(subject.columns)
             if missing and stage.name in self._asked:
                 raise MissingInputError(
                     f"Stage {stage.name!r} needs {' and '.join(missing)}, which the events lack. "
@@ -109,7 +109,8 @@ class Schedule:
             if runs:
                 ran.append(stage)
             if runs or is_stale:
-                subject.keep(self._note_change(subject.columns, stage.makes, made))
+                stale = [*stage.makes, *stage.voids]
+                subject.keep(self._note_change(subject.columns, stale, made))
         return ran
 
     def _ask(self, stages: list[str | Stage]) -> None:
@@ -157,7 +158,9 @@ class _Names:
         self._made: list[str] = []
 
     def run(self, stage: Stage) -> list[str]:
-        self._made = [*stage.makes, *(n for n in stage.updates if is_among(n, self.columns))]
+        idle = {n for part in stage.parts if lacking(part.needs, self.columns) for n in part.makes}
+        self._made = [name for name in stage.makes if name not in idle]
+        self._made += [name for name in stage.updates if is_among(name, self.columns)]
         return self._made
 
     def keep(self, dropped: list[str]) -> None:

@@ -12,8 +12,9 @@ import numpy as np
 from kloepy import dc, emc, matching
 from kloepy.analysis import true_particles
 from kloepy.chain._config import Config
-from kloepy.chain._stage import Stage
+from kloepy.chain._stage import Part, Stage
 from kloepy.classify import CLASSIFIERS, Classifier, classify, filter_background
+from kloepy.classify.internal import DETAILS
 from kloepy.detector.conditions import Conditions, Timing
 from kloepy.events import AnyOf, has
 from kloepy.events.internal import Numbers, Table, dotted, numbers, per_event
@@ -172,7 +173,8 @@ STAGES: tuple[Stage, ...] = (
         "t0",
         _t0,
         needs=[*_CLUSTERS, AnyOf("t0", "Cell.cluster")],
-        makes=["t0", "Timing.correction"],
+        makes=["t0"],
+        voids=["Timing.correction"],
         uses=dotted("Timing", "delay period"),
         updates=[f"{name}.t" for name in _TIMED],
     ),
@@ -208,6 +210,10 @@ STAGES: tuple[Stage, ...] = (
         needs=[AnyOf("Cluster.energy", "VertexTrack.px", "Track.px")],
         makes=["Stream", "Tag", "KsTag", "KlCrash", "KaonPair", "KaonKink"],
         uses=["Beam", *dict.fromkeys(name for each in CLASSIFIERS.values() for name in each.needs)],
+        parts=[
+            Part(each.needs, [DETAILS[name][0]] if name in DETAILS else [])
+            for name, each in CLASSIFIERS.items()
+        ],
     ),
     Stage(
         "retime",
@@ -237,4 +243,4 @@ STAGES: tuple[Stage, ...] = (
 def classify_stage(classifiers: Sequence[Classifier]) -> Stage:
     """Return the stage ``classify``, with a user's classifiers beside kloepy's."""
     usual = next(stage for stage in STAGES if stage.name == "classify")
-    return replace(usual, run=partial(_classify, own=classifiers))
+    return replace(usual, run=partial(_classify, own=classifiers), parts=[*usual.parts, Part(())])

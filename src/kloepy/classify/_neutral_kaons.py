@@ -9,7 +9,7 @@ from kloepy.classify._cuts import KlCrashCuts, KsCuts
 from kloepy.classify._view import NEUTRAL_CLUSTERS, PAIRS, Vectors, View, with_mass
 from kloepy.constants import K_SHORT, PION, C, mass
 from kloepy.detector import calorimeter
-from kloepy.detector.conditions import Beam, Conditions
+from kloepy.detector.conditions import Conditions
 from kloepy.events.internal import make_collection
 
 _VERTEX_ERROR, _SPOT_ERROR = 0.3, 0.03  # cm: without a covariance, and of the beam's position
@@ -96,16 +96,15 @@ def _flight_line(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Fit the decay point and the interaction point, which the K_S's momentum must join."""
     vertices = view.table("Vertex")
-    beam = view.conditions.beam or Beam()
     names = [f"cov_{min(a, b)}{max(a, b)}" for a in "xyz" for b in "xyz"]
     errors = np.column_stack(
         [vertices.get(n, _VERTEX_ERROR**2 * (n[-1] == n[-2]))[row] for n in names]
     )
-    spot = np.diag(np.hypot([beam.size_x, beam.size_y, beam.size_z], _SPOT_ERROR) ** 2)
+    variances = np.hypot(view.spot_size[event], _SPOT_ERROR) ** 2
     errors = np.where(np.isfinite(errors).all(axis=1)[:, None], errors, np.eye(3).ravel()).reshape(
         -1, 3, 3
     )
-    weight = np.linalg.pinv(errors + spot)
+    weight = np.linalg.pinv(errors + variances[:, :, None] * np.eye(3))
     line = _components(kaon)
     vertex = vertices.stack("x y z")[row]
     origin = _components(view.origin[event])
@@ -113,7 +112,7 @@ def _flight_line(
     flight = (
         line * (((vertex - origin) * pulled).sum(axis=1) / (line * pulled).sum(axis=1))[:, None]
     )
-    start = origin + np.einsum("nij,nj->ni", weight, vertex - origin - flight) @ spot
+    start = origin + np.einsum("nij,nj->ni", weight, vertex - origin - flight) * variances
     return start + flight, start
 
 

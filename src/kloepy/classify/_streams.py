@@ -1,6 +1,7 @@
 """Run every classifier that has its input, and fill the streams."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Mapping
 
 import awkward as ak
 import numpy as np
@@ -14,16 +15,19 @@ from kloepy.classify._neutral_kaons import crash_tag, ks_tag
 from kloepy.classify._of_masks import checked_classifiers
 from kloepy.classify._view import CLUSTERS, View
 from kloepy.dc import Status
-from kloepy.detector.conditions import Conditions
+from kloepy.detector.conditions import Beam, Conditions
+from kloepy.errors import FallbackWarning
 from kloepy.events import COLLECTIONS, STREAMS
 from kloepy.events.internal import (
     columns_of,
     in_model_order,
     lacking,
     make_collection,
+    nominal_in_words,
     numbers,
     record_name,
     require,
+    unrecorded,
 )
 
 CLASSIFIERS: dict[str, Classifier] = {
@@ -31,12 +35,17 @@ CLASSIFIERS: dict[str, Classifier] = {
 }
 """The classifiers that fill the streams, by the name of their column in ``Tag``."""
 
-_DETAILS = {
+# √s differs from the φ mass by some 0.1 MeV, which moves a kaon's momentum by 0.23 MeV. The mean of
+# this many tags, each good to about 1 MeV, would show that.
+_MANY_TAGS = 20
+
+DETAILS = {
     "ks_pipi": ("KsTag", ks_tag),
     "kl_crash": ("KlCrash", crash_tag),
     "kaon_pair": ("KaonPair", pair_tag),
     "kaon_kink": ("KaonKink", kink_tag),
 }
+"""The collections that describe tags, and what makes each."""
 
 
 def classify(
@@ -68,12 +77,29 @@ def classify(
         tags[each.name] = candidates.mask(len(view))
         if each.stream:
             streams[each.stream] |= tags[each.name]
-        if each.name in _DETAILS:
-            name, describe = _DETAILS[each.name]
+        if each.name in DETAILS:
+            name, describe = DETAILS[each.name]
             made[name] = describe(view, candidates)
+    _warn_of_nominal_beam(view, tags)
     if "tracking_status" in held:
         tracked = numbers(events["tracking_status"]) != Status.SKIPPED
         streams = {name: flags & tracked for name, flags in streams.items()}
     made["Tag"] = ak.zip(tags, with_name=record_name("Tag"))
     made["Stream"] = make_collection("Stream", None, streams)
     return made
+
+
+def _warn_of_nominal_beam(view: View, tags: Mapping[str, np.ndarray]) -> None:
+    """Warn if neutral kaons were tagged with a beam that the events do not record."""
+    tagged = [tags[name] for name in ("ks_pipi", "kl_crash") if name in tags]
+    if view.conditions.beam or not tagged or not len(view):
+        return
+    missing = unrecorded(view.events, "Beam", ["px", "sqrt_s"])
+    # Without the φ's momentum, kaons fail their cuts. A wrong √s only shifts the tagged ones.
+    if "px" in missing or (missing and np.count_nonzero(np.any(tagged, axis=0)) >= _MANY_TAGS):
+        warnings.warn(
+            f"The events lack {nominal_in_words('Beam', missing, Beam().to_dict())} to tag "
+            "neutral kaons. Give your run's own in the conditions, under [beam].",
+            FallbackWarning,
+            stacklevel=3,
+        )

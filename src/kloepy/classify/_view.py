@@ -66,6 +66,11 @@ class View:
         return vector.array({axis: self._beam[axis] for axis in "xyz"})
 
     @cached_property
+    def spot_size(self) -> np.ndarray:
+        """The r.m.s. of each event's luminous region in x, y and z."""
+        return np.column_stack([self._beam[f"size_{axis}"] for axis in "xyz"])
+
+    @cached_property
     def phi(self) -> Vectors:
         """The four-momentum of the collision in each event."""
         momentum = vector.array({axis: self._beam[f"p{axis}"] for axis in "xyz"})

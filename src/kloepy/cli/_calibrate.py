@@ -43,13 +43,18 @@ def calibrate(
     config: options.ConfigFile = None,
     tree: options.Tree = None,
     rename: options.Rename = None,
+    dialect: options.Dialect = None,
 ) -> None:
     """Measure the detector's constants, starting from --conditions."""
     from kloepy import Conditions, calibration, production
 
     span = options.run_span(runs)
     start = Conditions.load(conditions)
-    reading: dict[str, Any] = {"tree": tree, "rename": options.rename_map(rename)}
+    reading: dict[str, Any] = {
+        "tree": tree,
+        "rename": options.rename_map(rename),
+        "dialect": dialect,
+    }
     sample = production.runner(
         inputs, workers=workers, scheduler=scheduler, chunk_size=chunk_size, **reading
     )

@@ -31,10 +31,14 @@ def add(
         bool, typer.Option("--ready/--open", help="--open if the runs have more files to come.")
     ] = True,
     tree: options.Tree = None,
+    dialect: options.Dialect = None,
     catalog: options.CatalogPlace = None,
 ) -> None:
     """Register raw files where they lie, and their runs."""
-    _report(_open(catalog, create=True).add(inputs, run=run, ready=ready, tree=tree), "registered")
+    _report(
+        _open(catalog, create=True).add(inputs, run=run, ready=ready, tree=tree, dialect=dialect),
+        "registered",
+    )
 
 
 @app.command()

@@ -22,6 +22,7 @@ def display(
     conditions: options.ConditionsFile = None,
     tree: options.Tree = None,
     rename: options.Rename = None,
+    dialect: options.Dialect = None,
 ) -> None:
     """Draw one event, after reconstructing what it lacks."""
     import kloepy
@@ -31,7 +32,9 @@ def display(
     if kind not in ("png", "pdf", "svg"):
         raise UsageError(f"{output}: a picture's name must end in .png, .pdf or .svg.")
     renames = options.rename_map(rename)
-    events = kloepy.read(file, tree=tree, rename=renames, entry_start=entry, entry_stop=entry + 1)
+    events = kloepy.read(
+        file, tree=tree, rename=renames, dialect=dialect, entry_start=entry, entry_stop=entry + 1
+    )
     if not len(events):
         raise UsageError(f"{file}: has no entry {entry}. kloepy inspect shows how many there are.")
     events = kloepy.reconstruct(events, conditions=conditions)

@@ -13,14 +13,17 @@ from kloepy.errors import FileError
 if TYPE_CHECKING:
     from kloepy.io import FileInfo
 
+_LISTED = 30  # other branches, unless all are asked for
+
 
 def inspect(
     files: Annotated[list[str], typer.Argument(help="ROOT files, patterns, folders or KID URLs.")],
     tree: options.Tree = None,
     rename: options.Rename = None,
     branches: Annotated[
-        bool, typer.Option("--branches", help="List the branches that kloepy does not use.")
+        bool, typer.Option("--branches", help="List all branches that are not standard.")
     ] = False,
+    dialect: options.Dialect = None,
 ) -> None:
     """Say what files hold and what can be done with them."""
     from kloepy import io
@@ -31,7 +34,9 @@ def inspect(
     for item in expand(files, lambda _, error: errors.append(error)):
         try:
             with item.local() as local:
-                info = io.inspect(local.path, tree=tree or item.tree, rename=renames)
+                info = io.inspect(
+                    local.path, tree=tree or item.tree, rename=renames, dialect=dialect
+                )
         except FileError as error:
             errors.append(error)
             continue
@@ -47,10 +52,14 @@ def _print_content(info: "FileInfo", list_branches: bool) -> None:
     say(info.path)
     _row("format", [f"{info.format}, ROOT {info.root_version}"])
     _row("tree", [f"{info.tree}, {info.entries:,} events"])
+    _row("dialect", [info.dialect or ""])
     _row("other trees", info.other_trees)
-    for key in ("kloepy", "origins", "stages", "seed"):
+    for key in ("kloepy", "origins", "stages", "seed", "left_out"):
         value = info.provenance.get(key)
-        _row(key, value if isinstance(value, list) else [] if value is None else [str(value)])
+        _row(
+            key.replace("_", " "),
+            value if isinstance(value, list) else [] if value is None else [str(value)],
+        )
     grouped: dict[str, list[str]] = {}
     for name in info.columns:
         owner, _, column = name.rpartition(".")
@@ -58,9 +67,13 @@ def _print_content(info: "FileInfo", list_branches: bool) -> None:
     for owner, columns in grouped.items():
         _row(owner, columns)
     others = info.other_branches
+    more = 0 if list_branches else max(len(others) - _LISTED, 0)
     _row(
-        "other branches", others if list_branches or not others else [f"{len(others)} (--branches)"]
+        "other branches",
+        others[: len(others) - more] + [f"and {more} more (--branches)"] * bool(more),
     )
+    for branch, standard in info.suggestions.items():
+        _row("perhaps", [f"{branch} is {standard}; if so, add --rename {branch}={standard}"])
     for note in info.notes:
         _row("warning", [note.removeprefix(f"{info.path}: ")])
 
@@ -73,12 +86,14 @@ def _print_prospects(info: "FileInfo") -> None:
 
     planned = plan(info.columns)
     _row("stages to run", [stage.name for stage in planned.run] or ["none"])
-    possible = [stage for stage in STAGES if not lacking(stage.needs, planned.columns)]
+    possible = [stage for stage in STAGES if not stage.lacking(planned.columns)]
     _row("can be rerun", [stage.name for stage in possible if stage not in planned.run])
     missing = {name: lacking(each.needs, planned.columns) for name, each in CLASSIFIERS.items()}
     _row("classifiers", [name for name in missing if not missing[name]] or ["none"])
     for name, columns in missing.items():
         _row("cannot run", [f"{name}, without {', '.join(columns)}"] if columns else [])
+    if nominal := lacking(["Beam.px", "Beam.sqrt_s"], info.columns):
+        _row("nominal values", [f"stand in for {', '.join(nominal)}, unless conditions give them"])
     say()
 
 

@@ -23,6 +23,13 @@ Rename = Annotated[
         help="Read a branch as a PROD2NTU one; YOURS= leaves it out. Repeatable.",
     ),
 ]
+Dialect = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME|TOML",
+        help="The ntuples' dialect: a TOML file, or one that kloepy ships and recognises anyway.",
+    ),
+]
 Workers = Annotated[int, typer.Option("--workers", "-j", min=1, help="How many cores to use.")]
 ConditionsFile = Annotated[Path | None, typer.Option(metavar="TOML", help="Run conditions.")]
 ConfigFile = Annotated[Path | None, typer.Option(metavar="TOML", help="Cuts and settings.")]

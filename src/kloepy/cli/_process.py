@@ -31,11 +31,19 @@ def process(
     tree: options.Tree = None,
     rename: options.Rename = None,
     branches: Annotated[
-        list[str] | None, typer.Option(metavar="NAME,...", help="Your own branches to carry along.")
+        list[str] | None,
+        typer.Option(metavar="NAME,...", help="Branches to have as fields of the events too."),
     ] = None,
     classifiers: Annotated[
         list[Path] | None,
         typer.Option(metavar="FILE.py", help="Also run the classifiers that this file defines."),
+    ] = None,
+    dialect: options.Dialect = None,
+    drop: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME,...", help="Collections or columns to leave out of all outputs."
+        ),
     ] = None,
 ) -> None:
     """Reconstruct and classify events; write streams, DSTs and a summary."""
@@ -58,6 +66,8 @@ def process(
             config=config,
             progress=progress,
             classifiers=own,
+            dialect=dialect,
+            drop=options.split_commas(drop),
         )
     print_summary(summary, output)
 
@@ -96,6 +106,11 @@ def print_summary(summary: dict[str, Any], output: Path) -> None:
     rows = [(name, text, f"{n:,}", f"{n / (total or 1):.1%}") for name, text, n in counts]
     if summary["inputs"]:
         print_table(("stream", "selects", "events", "share"), rows, "<<>>")
+        for kind, names in summary.get("left_out", {}).items():
+            whole = [name for name in names if "." not in name]
+            partly = sorted({name.partition(".")[0] for name in names if "." in name})
+            parts = whole + [f"some columns of {', '.join(partly)}"] * bool(partly)
+            say(f"\nLeft out of {kind}/, as summary.json lists: {', '.join(parts)}.")
         if reused := sum(each["reused"] for each in summary["inputs"]):
             say(f"\n{reused:,} events were done already by an earlier job.")
         say(f"\n{total:,} events read. Streams, DSTs, summary.json and report.html are in {output}")

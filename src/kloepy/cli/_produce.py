@@ -29,6 +29,7 @@ def produce(
     chunk_size: options.ChunkSize = 20_000,
     merge_size: options.MergeSize = "100MB",
     catalog: options.CatalogPlace = None,
+    dialect: options.Dialect = None,
 ) -> None:
     """Calibrate, reconstruct, stream, reduce and archive the runs that are new or outdated."""
     from kloepy import production
@@ -41,6 +42,7 @@ def produce(
         runs=options.run_span(runs),
         calibrations=[] if names == ["none"] else names,
         config=config,
+        dialect=dialect,
         workers=workers,
         scheduler=scheduler,
         chunk_size=chunk_size,

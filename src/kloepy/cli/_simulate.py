@@ -34,9 +34,13 @@ def simulate(
     chunk_size: options.ChunkSize = 2000,
     conditions: options.ConditionsFile = None,
     config: options.ConfigFile = None,
+    dialect: Annotated[
+        str | None,
+        typer.Option(metavar="NAME|TOML", help="Reconstruct too, and write an ntuple: prod2ntu."),
+    ] = None,
 ) -> None:
     """Simulate events down to raw digits, with truth."""
-    from kloepy import io, simulation
+    from kloepy import io, reconstruct, simulation
 
     settings = simulation.SimulationConfig.load(config)
     generator = dataclasses.replace(
@@ -61,8 +65,8 @@ def simulate(
         for chunk in chunks:
             done += len(chunk)
             progress(done, count)
-            yield chunk
+            yield reconstruct(chunk, conditions=conditions) if dialect else chunk
 
     with progress_bar("Simulating") as progress:
-        io.write(output, counted(progress))
+        io.write(output, counted(progress), dialect=dialect)
     say(f"{done:,} events of seed {seed} are in {output}")

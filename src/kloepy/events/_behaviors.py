@@ -11,9 +11,9 @@ from kloepy.events._build import EVENTS, mend_links, update
 from kloepy.events._flat import Numbers, record_name
 from kloepy.events._identity import OWNER
 from kloepy.events._links import Linked, as_array, follow, pointing_at, target_of
-from kloepy.events._model import COLLECTIONS
 from kloepy.events._show import overview
 from kloepy.events._vectors import behavior_for, vectors
+from kloepy.events.model import ALL_COLUMNS, COLLECTIONS, declared
 
 
 def _behavior(mixin: type) -> type:
@@ -38,8 +38,20 @@ class _Helpful:
         except AttributeError:
             if name.startswith("_") or hasattr(type(self), name):
                 raise
-        hint = "Read it, or run reconstruct." if name in COLLECTIONS else suggest(name, self.fields)
-        raise AttributeError(f"There is no field {name!r} here. {hint}")
+        raise AttributeError(f"There is no field {name!r} here. {_hint(name, self)}")
+
+
+def _hint(name: str, array: ak.Array) -> str:
+    if name in COLLECTIONS:
+        return "Read it, or run reconstruct."
+    for owner in COLLECTIONS.keys() & set(array.fields):
+        if name in array[owner].fields and not declared(f"{owner}.{name}"):
+            return f"It is a column: {owner}.{name}."
+    is_misspelt = name.lower() in map(str.lower, array.fields)
+    for column in () if is_misspelt or len(name) < 3 else ALL_COLUMNS:
+        if getattr(declared(column), "branch", "").lower() == name.lower():
+            return f"PROD2NTU's {name} is kloepy's {column}."
+    return suggest(name, array.fields)
 
 
 @_behavior
@@ -213,3 +225,15 @@ class Particle(_Moving):
 @_behavior
 class ParticleVertex(_Placed):
     """Where simulated particles were born."""
+
+
+def _give_usual_behaviors() -> None:
+    """Let every other collection have ``position`` and ``momentum`` if it has their columns."""
+    for name, each in COLLECTIONS.items():
+        if record_name(name) not in ak.behavior:
+            plain = {column.name for column in each.columns.values() if not column.shape}
+            bases = [base for base, column in ((_Placed, "x"), (_Moving, "px")) if column in plain]
+            _behavior(type(name, tuple(bases) or (_Rows,), {"__doc__": each.meaning}))
+
+
+_give_usual_behaviors()

@@ -9,11 +9,12 @@ import awkward as ak
 from kloepy.errors import DataWarning, MissingInputError, UsageError
 from kloepy.events._flat import record_name
 from kloepy.events._identity import OWNER
-from kloepy.events._model import COLLECTIONS, SCALARS
-from kloepy.events._needs import AnyOf, lacking
+from kloepy.events._needs import AnyOf, lacking, owner_of
+from kloepy.events._own import copied_fields
 from kloepy.events._provenance import attrs_with, record_of
 from kloepy.events._relink import relinked, relinked_after_the_fact
 from kloepy.events._vectors import behavior_for
+from kloepy.events.model import COLLECTIONS, SCALARS
 
 EVENTS = record_name("Events")
 
@@ -44,11 +45,13 @@ def update(
     """Return events with fields such as ``"Cluster"`` or ``"Cell.cluster"`` set or dropped.
 
     If a collection is replaced by some of its rows, in any order, links into it follow them.
-    If it is replaced by other rows, those links are dropped with a warning.
+    If it is replaced by other rows, those links are dropped with a warning. The same goes for a
+    field that ``read(branches=...)`` gave beside the collection's column of that name.
     """
     values = dict(values or {})
     held = _record_of(events).fields
     fields = {name: ak.Array(events.layout[name], behavior=events.behavior) for name in held}
+    copied = copied_fields(fields, set(map(owner_of, values)))
     for name in drop:
         _set(fields, name, None)
     for name, value in values.items():
@@ -61,10 +64,23 @@ def update(
                 if index is None:
                     message = f"{link} is dropped, since it pointed into the old {name}."
                     warnings.warn(message, DataWarning, stacklevel=2)
+    _follow_columns(
+        fields, {name: copied[name] for name in copied.keys() & fields.keys() - values.keys()}
+    )
     result = make_events(fields)
     result.attrs = attrs_with(record_of(events), events.attrs)
     metadata = events.layout.purelist_parameter("metadata")
     return result if metadata is None else ak.with_parameter(result, "metadata", metadata)
+
+
+def _follow_columns(fields: dict[str, ak.Array], copied: Mapping[str, str]) -> None:
+    for name, owner in copied.items():
+        if name in fields[owner].fields:
+            fields[name] = fields[owner][name]
+        else:
+            del fields[name]
+            message = f"{name} is dropped, since it described the old {owner}."
+            warnings.warn(message, DataWarning, stacklevel=3)
 
 
 def has(events: ak.Array, name: str) -> bool:

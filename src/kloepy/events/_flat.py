@@ -8,7 +8,7 @@ import awkward as ak
 import numpy as np
 
 from kloepy.errors import MissingInputError, UsageError
-from kloepy.events._model import COLLECTIONS
+from kloepy.events.model import COLLECTIONS
 
 Numbers: TypeAlias = float | np.ndarray | ak.Array
 """One number for all events or rows, or one for each."""

@@ -9,7 +9,7 @@ from kloepy.errors import UsageError
 from kloepy.events._build import require
 from kloepy.events._flat import Table, offsets_of
 from kloepy.events._identity import OWNER, positions_in
-from kloepy.events._model import COLLECTIONS
+from kloepy.events.model import COLLECTIONS
 
 Linked = Callable[[ak.Array], ak.contents.Content]
 

@@ -18,7 +18,7 @@ from kloepy.errors import UsageError
 Record = dict[str, Any]
 
 _PREFIX = "kloepy"
-_UNITED = ("inputs", "origins", "stages")
+_UNITED = ("inputs", "origins", "stages", "left_out")
 _MIXED = "mixed"
 
 

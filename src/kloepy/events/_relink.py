@@ -7,7 +7,8 @@ import numpy as np
 
 from kloepy.events._flat import Table, numbers
 from kloepy.events._identity import positions_in
-from kloepy.events._model import COLLECTIONS
+from kloepy.events._own import copied_fields
+from kloepy.events.model import COLLECTIONS
 
 
 def relinked(
@@ -46,6 +47,12 @@ def relinked_after_the_fact(
             if owner in before.fields and column in before.layout[owner].fields
         ]
         old = ak.Array(before.layout[name])
+        former = {
+            each: ak.Array(before.layout[each]) for each in before.fields if each in old.fields
+        }
+        for copy in copied_fields({**former, name: old}, [name]).keys() & fields.keys():
+            if copy in fields[name].fields:
+                mended[copy] = fields[name][copy]
         if not links or (found := positions_in(fields[name], old)) is None:
             continue
         rows, old_rows = Table(fields[name], name), Table(old, name)

@@ -6,8 +6,8 @@ import awkward as ak
 import numpy as np
 
 from kloepy._support.html import table
-from kloepy.events._model import declared
 from kloepy.events._provenance import provenance
+from kloepy.events.model import declared
 
 _SAMPLE = 1000  # events from which rows are counted
 

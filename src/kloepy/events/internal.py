@@ -14,7 +14,12 @@ from kloepy.events._flat import (
 )
 from kloepy.events._join import names_of
 from kloepy.events._links import as_array
-from kloepy.events._model import (
+from kloepy.events._needs import dotted, is_among, lacking, owner_of
+from kloepy.events._nominal import is_recorded, nominal_in_words, per_event, unrecorded
+from kloepy.events._own import copied_fields, is_reserved, own_columns
+from kloepy.events._provenance import attrs_with, is_mixed, merged, record_of, with_provenance
+from kloepy.events._vectors import behavior_for, vectors
+from kloepy.events.model import (
     ALL_COLUMNS,
     PROCESSES,
     TRACK_COVARIANCE,
@@ -22,10 +27,6 @@ from kloepy.events._model import (
     declared,
     is_truth,
 )
-from kloepy.events._needs import dotted, is_among, lacking, owner_of
-from kloepy.events._nominal import per_event
-from kloepy.events._provenance import attrs_with, is_mixed, merged, record_of, with_provenance
-from kloepy.events._vectors import behavior_for, vectors
 
 __all__ = [
     "ALL_COLUMNS",
@@ -40,25 +41,31 @@ __all__ = [
     "behavior_for",
     "check_aligned",
     "columns_of",
+    "copied_fields",
     "declared",
     "dotted",
     "in_model_order",
     "is_among",
     "is_mixed",
+    "is_recorded",
+    "is_reserved",
     "is_truth",
     "lacking",
     "lists",
     "make_collection",
     "merged",
     "names_of",
+    "nominal_in_words",
     "numbers",
     "offsets_of",
+    "own_columns",
     "owner_of",
     "pair_rows",
     "per_event",
     "record_name",
     "record_of",
     "require",
+    "unrecorded",
     "vectors",
     "with_provenance",
 ]

@@ -8,7 +8,7 @@ import awkward as ak
 from coffea.nanoevents.mapping.base import Accessed
 from coffea.nanoevents.util import key_to_tuple
 
-from kloepy.events.internal import EVENTS, in_model_order
+from kloepy.events.internal import EVENTS, declared, in_model_order
 from kloepy.io.sources import Source
 
 
@@ -54,19 +54,28 @@ class Buffers(Mapping[str, Any]):
         return node
 
     def _field_form(self, owner: str, names: list[str]) -> dict[str, Any]:
-        form = self.source.assemble(self._sample, owner, names).form.to_dict()
-        outer = {"content": form}
-        if owner in self.source.layout.blocks:
-            form["form_key"] = self._register(lambda _: self._chunk.offsets(owner))
-            outer = form
         columns = [self._column_form(name) for name in names]
-        if names == [owner]:
-            outer["content"] = columns[0]
-        else:
-            outer["content"]["contents"] = columns
-        return form if outer is form else outer["content"]
+        form = columns[0]
+        if names != [owner]:
+            record = self.source.record_of(owner)
+            form = {
+                "class": "RecordArray",
+                "fields": [name.partition(".")[2] for name in names],
+                "contents": columns,
+                "parameters": {"__record__": record} if record else {},
+            }
+        if owner not in self.source.layout.blocks:
+            return form
+        offsets = self._register(lambda _: self._chunk.offsets(owner))
+        return {"class": "ListOffsetArray", "offsets": "i64", "content": form, "form_key": offsets}
 
     def _column_form(self, name: str) -> dict[str, Any]:
+        column = declared(name)
+        if column and not column.shape and self.source.layout.metadata is None:
+            # An ntuple's column is cast to its declared type, so its form needs no reading.
+            key = self._register(lambda _: self._chunk.content(name).data)
+            return {"class": "NumpyArray", "primitive": column.dtype, "form_key": key}
+
         def split(chunk: Any) -> tuple[Any, int, dict[str, Any]]:
             return ak.to_buffers(chunk.content(name), form_key=f"{node}_{{id}}")
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from kloepy.errors import FileError
 from kloepy.events import COLLECTIONS
-from kloepy.events.internal import declared, is_truth, offsets_of
+from kloepy.events.internal import declared, offsets_of
 from kloepy.io.root import Tree
 
 
@@ -58,28 +58,42 @@ class Layout:
     """The names by which a user's fields find their behaviours, such as ``Momentum4D``."""
     notes: list[str] = field(default_factory=list)
     """What is left out, and why."""
+    dialect: str | None = None
+    """The name of an ntuple's dialect."""
+    standard: dict[str, str] = field(default_factory=dict)
+    """For each branch of an ntuple that is recognised, PROD2NTU's name in lower case."""
+    counters: dict[str, str] = field(default_factory=dict)
+    """The collection whose rows each known counter counts."""
+    adjust: dict[str, Callable[[np.ndarray], np.ndarray]] = field(default_factory=dict)
+    """What brings a branch to PROD2NTU's units and conventions."""
+    _owners: dict[str, str] = field(default_factory=dict)
+
+    def add_block(self, name: str, block: Block) -> None:
+        self.blocks[name] = block
+        self._owners |= dict.fromkeys(block.branches, name)
+
+    def add_to_block(self, name: str, branch: str) -> None:
+        """Count a branch with a block, without a say in how many rows that has."""
+        self._owners[branch] = name
 
     def indexed_blocks(self, name: str) -> set[str]:
         """Return the blocks in which a column depends on the positions of rows."""
         own = name.partition(".")[0]
+        if own not in self.blocks:
+            return set()
         column = declared(name)
         others = {self.block_of(branch) for branch in self.columns[name].branches} - {own}
         return {block for block in (*others, column and column.link) if block in COLLECTIONS}
 
-    def doubt_counters(self, tree: Tree) -> None:
-        """Give witnesses to the blocks whose lists are not tied to their counter."""
+    def doubt_counters(self, tree: Tree, is_decisive: Callable[[str], bool]) -> None:
+        """Give witnesses to the blocks whose decisive lists are not tied to their counter."""
         for name, (counter, branches, _) in self.blocks.items():
-            if counter and not all(tree.follows(branch, counter) for branch in branches):
-                # Data files have the branches of the truth too, but empty.
-                measured = tuple(each for each in branches if not self.only_gives_truth(each))
-                self.blocks[name] = Block(counter, branches, measured or branches)
-
-    def only_gives_truth(self, branch: str) -> bool:
-        users = [name for name, recipe in self.columns.items() if branch in recipe.branches]
-        return bool(users) and all(map(is_truth, users))
+            decisive = tuple(filter(is_decisive, branches)) or branches
+            if counter and not all(tree.follows(branch, counter) for branch in decisive):
+                self.blocks[name] = Block(counter, branches, decisive)
 
     def block_of(self, branch: str) -> str | None:
-        return next((name for name, b in self.blocks.items() if branch in b.branches), None)
+        return self._owners.get(branch)
 
 
 UNMATCHED = np.iinfo(np.int32).max
@@ -103,9 +117,9 @@ class Chunk:
         """Return the number of rows in each event."""
         if block not in self._counts:
             counter, branches, witnesses = self.layout.blocks[block]
-            counts = self.values(counter).flat if counter else self._lengths(branches[0])
+            counts = self.values(counter).flat if counter else self.lengths(branches[0])
             if counter and witnesses and self._is_stale(counts, witnesses):
-                counts = self._lengths(witnesses[0])
+                counts = self.lengths(witnesses[0])
                 self.cut.add(block)
             self._counts[block] = np.asarray(counts, np.int64)
         return self._counts[block]
@@ -126,6 +140,14 @@ class Chunk:
             )
         return self._values[branch]
 
+    def agrees(self, branch: str) -> bool:
+        """Tell whether a branch has as many values as its block has rows."""
+        try:
+            self.values(branch)
+        except InconsistentBranchError:
+            return False
+        return True
+
     def array(self, branch: str) -> ak.Array:
         if branch not in self._arrays:
             self._arrays[branch] = self.tree.array(branch, self.start, self.stop)
@@ -137,8 +159,8 @@ class Chunk:
         if name in self.layout.verbatim:
             return ak.to_packed(self.array(self.layout.verbatim[name]), highlevel=False)
         branches, convert = self.layout.columns[name]
-        sources = [self.values(branch) for branch in branches]
         column = declared(name)
+        sources = [self._adjusted(branch) if column else self.values(branch) for branch in branches]
         if column and (column.link or len(branches) > 1):
             self._check_uncut(name)
         with np.errstate(all="ignore"):  # NaN and zero curvature pass through
@@ -150,18 +172,23 @@ class Chunk:
         content = ak.contents.NumpyArray(np.ascontiguousarray(flat))
         return content.to_RegularArray() if flat.ndim > 1 else content
 
-    def _lengths(self, branch: str) -> np.ndarray:
+    def lengths(self, branch: str) -> np.ndarray:
         layout = self.array(branch).layout
+        layout = layout.to_RegularArray() if layout.is_numpy else layout
         return np.asarray(layout.stops.data - layout.starts.data)
 
+    def _adjusted(self, branch: str) -> Values:
+        values, adjust = self.values(branch), self.layout.adjust.get(branch)
+        return values._replace(flat=adjust(values.flat)) if adjust else values
+
     def _is_stale(self, counts: np.ndarray, witnesses: tuple[str, ...]) -> bool:
-        lengths = self._lengths(witnesses[0])
+        lengths = self.lengths(witnesses[0])
         if np.array_equal(counts, lengths) or self.array(witnesses[0]).layout.is_regular:
             return False
         # In an ntuple, more values than were counted are the fault of the job that wrote it.
         if self.layout.metadata is None and np.any(lengths > counts):
             return False
-        return all(np.array_equal(self._lengths(each), lengths) for each in witnesses[1:])
+        return all(np.array_equal(self.lengths(each), lengths) for each in witnesses[1:])
 
     def _check_uncut(self, name: str) -> None:
         for block in self.layout.indexed_blocks(name) & self.layout.blocks.keys():
@@ -196,7 +223,7 @@ class Chunk:
         """Blame the counter if all branches contradict it, and otherwise those that do."""
         counter, branches, _ = self.layout.blocks[block]
         count = self.counts(block)[entry]
-        lengths = {b: self._lengths(b)[entry] for b in branches}
+        lengths = {b: self.lengths(b)[entry] for b in branches}
         cause = (
             f"has {lengths[branch]} values, which disagrees with the count of {count} from "
             f"{counter or branches[0]!r}"

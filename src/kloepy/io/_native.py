@@ -10,7 +10,7 @@ import uproot
 
 from kloepy.errors import FileError
 from kloepy.events import COLLECTIONS, SCALARS
-from kloepy.events.internal import merged, names_of
+from kloepy.events.internal import is_truth, merged, names_of
 from kloepy.io._layout import Block, Layout, Recipe, Values
 from kloepy.io.root import Tree, reading
 
@@ -18,6 +18,7 @@ FORMAT_VERSION = 1
 """The version of the files that this kloepy writes; it reads this one and all before it."""
 
 METADATA = "kloepy"
+EXPORT = "kloepy_export"
 
 
 def read_metadata(directory: uproot.ReadOnlyDirectory, path: str) -> dict[str, Any] | None:
@@ -37,6 +38,15 @@ def read_metadata(directory: uproot.ReadOnlyDirectory, path: str) -> dict[str, A
                 f"{FORMAT_VERSION}. Upgrade kloepy."
             )
         return _merged(parts) if len(parts) > 1 else next(iter(parts), None)
+
+
+def unfilled_branches(directory: uproot.ReadOnlyDirectory, path: str, tree: str) -> set[str]:
+    """Return the branches of an exported ntuple that hold zeros only because macros expect them."""
+    with reading(path, "kloepy's record of the export"):
+        keys = directory.keys(recursive=False, filter_name=EXPORT)
+        parts = [json.loads(str(directory[key])) for key in keys]
+        ours = [part for part in parts if part["tree"] == tree.partition(";")[0]]
+        return {branch for part in ours for branch in part["unfilled"]}
 
 
 def _merged(parts: list[dict[str, Any]]) -> dict[str, Any]:
@@ -82,13 +92,15 @@ def native_layout(
             layout.records[owner] = entry["record"]
         if counter:
             before = layout.blocks.get(owner, Block(counter if counter in present else None, ()))
-            layout.blocks[owner] = before._replace(branches=before.branches + branches)
+            layout.add_block(owner, before._replace(branches=before.branches + branches))
+            layout.counters[counter] = owner
     if uneven := (metadata or {}).get("uneven"):
         layout.notes.append(
             f"{tree.path}: {names_of(uneven, set(described))} left out, since the file was merged "
             "from files that did not all have it. Read those apart to keep it."
         )
-    layout.doubt_counters(tree)
+    truth = {b for name, way in layout.columns.items() if is_truth(name) for b in way.branches}
+    layout.doubt_counters(tree, lambda branch: branch not in truth)
     return layout
 
 

@@ -10,6 +10,7 @@ import awkward as ak
 from kloepy._support.numbers import plain_numbers
 from kloepy.errors import DataWarning, UsageError
 from kloepy.events import concatenate
+from kloepy.io.ntuple import DialectLike
 from kloepy.io.sources import (
     Input,
     Repeats,
@@ -32,23 +33,28 @@ def read(
     entry_stop: int | None = None,
     branches: Iterable[str] | None = None,
     rename: Mapping[str, str | None] | None = None,
+    dialect: DialectLike = None,
 ) -> ak.Array:
     """Read KLOE ntuples or kloepy files into one array of events, in cm, ns and MeV.
 
     Args:
         source: A path, pattern, folder, URL, KID URL, list file or coffea fileset, or a list.
         tree: The tree's name; by default it is found by its branches.
-        collections: What to read, such as ``"Cluster"`` or ``"Track.px"``; by default all.
+        collections: What to read, such as ``"Cluster"`` or ``"Track.px"``; by default all that
+            the file holds, with your own branches.
             ``run``, ``event``, ``t0`` and the other single values always come.
         entry_start: First entry, counted through all the files as in a slice.
         entry_stop: Entry after the last.
-        branches: Your own branches to carry along unchanged; ``*`` is a wildcard.
+        branches: Branches to have as fields of the events, under their own names and whatever
+            ``collections`` says; ``*`` is a wildcard.
         rename: From your branch names to PROD2NTU's, or to None to leave a branch out.
+        dialect: Your group's names, units and conventions: ``"etappg"`` or another that kloepy
+            ships, the path of a TOML file, or a dict like it. Shipped ones are recognised unasked.
     """
     for bound in entry_start, entry_stop:
         if not isinstance(bound, Integral | None):
             raise UsageError(f"entry_start and entry_stop must be whole numbers, not {bound!r}.")
-    request = Request.of(collections, branches, rename)
+    request = Request.of(collections, branches, rename, dialect)
     inputs = distinct(expand(source), _warn)
     if len(inputs) > 1 and min(entry_start or 0, entry_stop or 0) < 0:
         total = sum(_count(item, tree, request) for item in inputs)
@@ -83,11 +89,12 @@ def iterate(
     step_size: int = 50_000,
     branches: Iterable[str] | None = None,
     rename: Mapping[str, str | None] | None = None,
+    dialect: DialectLike = None,
 ) -> Iterator[ak.Array]:
     """Yield the events of each file in chunks of ``step_size`` entries; see ``read``."""
     if not isinstance(step_size, Integral) or step_size < 1:
         raise UsageError(f"step_size must be a positive number of entries, not {step_size!r}.")
-    request = Request.of(collections, branches, rename)
+    request = Request.of(collections, branches, rename, dialect)
     repeats = Repeats()
     for item in distinct(expand(source), _warn):
         opener = partial(open_input, item, tree, request)
@@ -107,7 +114,7 @@ def iterate(
 
 def _warn(*notes: str) -> None:
     for note in notes:
-        warnings.warn(note, DataWarning, stacklevel=3)
+        warnings.warn(note, DataWarning, stacklevel=4)  # past plain_numbers
 
 
 def _count(item: Input, tree: str | None, request: Request) -> int:

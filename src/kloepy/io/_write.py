@@ -1,11 +1,9 @@
-"""Write events to ROOT files that appear whole or not at all."""
+"""Write events to ROOT files."""
 
-import errno
 import json
 import os
-import uuid
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -13,26 +11,47 @@ import awkward as ak
 import uproot
 
 from kloepy._version import __version__
-from kloepy.errors import FileError, KloepyError, UsageError
+from kloepy.errors import FallbackWarning, FileError, UsageError
 from kloepy.events.internal import merged
 from kloepy.io._native import FORMAT_VERSION, METADATA
+from kloepy.io._replace import as_json, protect_inputs, replacing
+from kloepy.io._write_ntuple import write_ntuple
+from kloepy.io.ntuple import DialectLike, load_dialect
 from kloepy.io.root import COMPRESSION, Batch, append, encode, identity_at, is_url, make_tree
 
 
-def write(path: str | os.PathLike[str], events: ak.Array | Iterable[ak.Array]) -> Path:
+def write(
+    path: str | os.PathLike[str],
+    events: ak.Array | Iterable[ak.Array],
+    *,
+    dialect: DialectLike = None,
+) -> Path:
     """Write events, or an iterable of chunks of them, as a tree named ``Events``.
 
     Every field is kept with its type, and the provenance with it. An existing file is replaced,
     unless the events were read from it. Returns the path.
+
+    With ``dialect="prod2ntu"``, or any other that ``read`` takes, the file is instead a KLOE ntuple
+    for existing ROOT macros. It holds your own columns too, but not kloepy's tags.
     """
+    target = local_target(path)
+    chunks = [events] if isinstance(events, ak.Array | ak.Record) else events
+    if chosen := load_dialect(dialect):
+        _, unfilled, record = write_ntuple(target, chunks, chosen)
+        # An ntuple that is written back lacks only what its own macros never had.
+        if unfilled and (record.get("simulation") or record.get("left_out")):
+            warnings.warn(f"{target}: {unfilled}", FallbackWarning, stacklevel=2)
+    else:
+        write_batches(target, (batch for chunk in chunks for batch in encode(chunk)))
+    return target
+
+
+def local_target(path: str | os.PathLike[str]) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise UsageError("write takes the path first, and then the events.")
     if is_url(str(path)):
         raise FileError(f"{path}: kloepy writes local files. Write one, then copy it there.")
-    target = Path(path).expanduser()
-    chunks = [events] if isinstance(events, ak.Array | ak.Record) else events
-    write_batches(target, (batch for chunk in chunks for batch in encode(chunk)))
-    return target
+    return Path(path).expanduser()
 
 
 def write_batches(target: Path, batches: Iterable[Batch]) -> None:
@@ -47,37 +66,6 @@ def write_batches(target: Path, batches: Iterable[Batch]) -> None:
         writer.finish()
 
 
-@contextmanager
-def replacing(target: Path) -> Iterator[Path]:
-    """Yield a temporary path beside ``target``, which takes its name only on success."""
-    temporary = target.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        yield temporary
-        with temporary.open("rb+") as written:
-            os.fsync(written.fileno())  # or a power cut could leave an empty file under the name
-        temporary.replace(target)
-    except KloepyError:
-        raise
-    except OSError as error:
-        raise FileError(
-            f"{target}: cannot be written ({error.strerror or error}). {remedy_for(error)}"
-        ) from error
-    finally:
-        with suppress(OSError):
-            temporary.unlink()
-
-
-def remedy_for(error: OSError) -> str:
-    is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-    return "Free some space, or choose another path." if is_full else "Choose another path."
-
-
-def write_text(target: Path, text: str) -> None:
-    with replacing(target) as temporary:
-        temporary.write_text(text, encoding="utf-8", errors="backslashreplace")
-
-
 class _TreeWriter:
     def __init__(self, file: Any, target: Path) -> None:
         self._file, self._target = file, target
@@ -89,7 +77,7 @@ class _TreeWriter:
 
     def extend(self, batch: Batch) -> None:
         if batch.provenance not in self._records[-1:]:
-            self._protect_inputs(batch.provenance)
+            protect_inputs(self._target, self._replaced, batch.provenance)
             self._records.append(batch.provenance)
         types = batch.types
         if self._tree is None:
@@ -110,29 +98,4 @@ class _TreeWriter:
         blank: dict[str, Any] = {"stages": [], "config": None, "conditions": None, "seed": None}
         record = {**blank, "inputs": [], "origins": [], **merged(self._records)}
         self._metadata["provenance"] = {**record, "kloepy": __version__}
-        self._file[METADATA] = json.dumps(self._metadata, default=_plain)
-
-    def _protect_inputs(self, record: dict[str, Any]) -> None:
-        if self._replaced is None:
-            return
-        paths = [*record.get("inputs", ()), *record.get("origins", ())]
-        # A copy of an input may go, but not an input that was renamed after it was read.
-        former = record.get("identities", {}).get(self._replaced)
-        is_renamed = former and not is_url(former) and identity_at(former) != self._replaced
-        if is_renamed or any(same_file(path, self._target) for path in paths):
-            raise FileError(
-                f"{self._target}: these events were read from it, and an input is never "
-                "overwritten. Choose another name."
-            )
-
-
-def _plain(value: Any) -> Any:
-    """Let a user's provenance hold numpy values and paths."""
-    return value.tolist() if hasattr(value, "tolist") else str(value)
-
-
-def same_file(first: str | Path, second: str | Path) -> bool:
-    try:
-        return Path(str(first).removeprefix("file://")).samefile(second)
-    except OSError:
-        return False
+        self._file[METADATA] = json.dumps(self._metadata, default=as_json)

@@ -1,6 +1,9 @@
 """Internal: what other packages of kloepy may use of ``io``. It may change at any time."""
 
-from kloepy.io._write import remedy_for, replacing, same_file, write_batches, write_text
+from kloepy.io._replace import remedy_for, replacing, same_file, write_text
+from kloepy.io._write import local_target, write_batches
+from kloepy.io._write_ntuple import is_raw, write_ntuple
+from kloepy.io.ntuple import DialectLike, dialect_content, load_dialect
 from kloepy.io.root import TREE, Basket, Batch, encode, identity, identity_at, is_url, open_file
 from kloepy.io.sources import (
     Input,
@@ -22,12 +25,14 @@ __all__ = [
     "TREE",
     "Basket",
     "Batch",
+    "DialectLike",
     "Input",
     "Repeats",
     "Request",
     "Source",
     "Sources",
     "as_fileset",
+    "dialect_content",
     "distinct",
     "encode",
     "expand",
@@ -35,7 +40,10 @@ __all__ = [
     "held",
     "identity",
     "identity_at",
+    "is_raw",
     "is_url",
+    "load_dialect",
+    "local_target",
     "open_file",
     "open_input",
     "open_source",
@@ -44,5 +52,6 @@ __all__ = [
     "same_file",
     "within_memory",
     "write_batches",
+    "write_ntuple",
     "write_text",
 ]

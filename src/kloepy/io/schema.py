@@ -10,6 +10,7 @@ from kloepy.errors import UsageError
 from kloepy.events.internal import EVENTS
 from kloepy.io import _coffea
 from kloepy.io._buffers import Buffers
+from kloepy.io.ntuple import DialectLike
 from kloepy.io.sources import Request, Source
 
 __all__ = ["KloeSchema"]
@@ -23,14 +24,15 @@ def lazy_events(source: Source, entries: range, metadata: dict[str, Any]) -> ak.
 class KloeSchema(BaseSchema):
     """Gives coffea the events that ``kloepy.read`` gives, each column read when first used.
 
-    It serves ROOT files in coffea's ``virtual`` and ``eager`` modes. To carry your own branches
-    or read a private dialect, subclass it and set ``branches`` or ``rename`` as for ``read``.
+    It serves ROOT files in coffea's ``virtual`` and ``eager`` modes. To read a private dialect,
+    subclass it and set ``dialect``, ``rename`` or ``branches`` as for ``read``.
     """
 
     __dask_capable__ = False
 
     branches: ClassVar[Sequence[str]] = ()
     rename: ClassVar[Mapping[str, str | None]] = {}
+    dialect: ClassVar[DialectLike] = None
 
     def __init__(self, base_form: dict[str, Any], *args: Any, **kwargs: Any) -> None:
         if base_form.get("parameters", {}).get("__record__") != EVENTS:
@@ -43,4 +45,4 @@ class KloeSchema(BaseSchema):
 
     @classmethod
     def _kloepy_request(cls) -> Request:
-        return Request.of(None, cls.branches, cls.rename)
+        return Request.of(None, cls.branches, cls.rename, cls.dialect)

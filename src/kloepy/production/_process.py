@@ -3,20 +3,21 @@
 import os
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
-from dataclasses import astuple
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from kloepy._support.numbers import plain_numbers
 from kloepy._support.settings import Loadable
+from kloepy._support.text import suggest
 from kloepy.chain import Config, Stage
 from kloepy.chain.internal import Stages
 from kloepy.classify import Classifier
 from kloepy.detector.conditions import Conditions
 from kloepy.errors import FileError, UsageError
 from kloepy.events import STREAMS
-from kloepy.io.internal import Repeats, Request, Sources, distinct, expand
+from kloepy.events.internal import ALL_COLUMNS, owner_of
+from kloepy.io.internal import DialectLike, Repeats, Request, Sources, distinct, expand
 from kloepy.production import _lineage as lineage
 from kloepy.production.jobs import (
     MERGE_SIZE,
@@ -31,7 +32,7 @@ from kloepy.production.jobs import (
     plan_input,
     run_processor,
 )
-from kloepy.production.processors import DST_STREAMS, StreamAndDstProcessor
+from kloepy.production.processors import DST_STREAMS, StreamAndDstProcessor, matching_columns
 from kloepy.production.reports import summarise, write_job_report
 
 _FOLDERS = [*(f"streams/{name}" for name in STREAMS), *(f"dst/{name}" for name in DST_STREAMS)]
@@ -54,6 +55,8 @@ def process(
     config: Loadable[Config] = None,
     progress: Progress | None = None,
     classifiers: Iterable[Classifier] = (),
+    dialect: DialectLike = None,
+    drop: Iterable[str] = (),
 ) -> dict[str, Any]:
     """Reconstruct and classify files into ``output``, and return what ``summary.json`` holds.
 
@@ -75,14 +78,22 @@ def process(
         config: As for ``reconstruct``.
         progress: Called with the events done and their total.
         classifiers: As for ``reconstruct``.
+        dialect: As for ``read``.
+        drop: Collections, columns or branches of your own to leave out of all outputs; ``*`` is a
+            wildcard. Without it, streams keep all that their input holds.
     """
     check_sizes(workers, chunk_size)
     if "://" in os.fspath(output):
         raise UsageError(f"{output}: the output must be a folder on a disk. Copy it afterwards.")
     folder = OutputFolder(Path(output).expanduser())
-    request = Request.of(None, branches, rename)
+    request = Request.of(None, branches, rename, dialect)
     processor = StreamAndDstProcessor(
-        output, stages=stages, conditions=conditions, config=config, classifiers=classifiers
+        output,
+        stages=stages,
+        conditions=conditions,
+        config=config,
+        classifiers=classifiers,
+        drop=drop,
     )
     settings = lineage.of_job(
         processor.conditions, processor.config, [*processor.stages, *processor.classifiers]
@@ -91,12 +102,13 @@ def process(
     with ExitStack() as stack:
         inputs = _Inputs(folder, stack)
         inputs.add(source, tree, request, processor.stages)
+        inputs.check_drop(processor)
         executor = stack.enter_context(executor_for(workers, scheduler))
         stack.enter_context(folder.taken(_FOLDERS))
         results = Job(executor, chunk_size, merge_size, progress).run(
             folder,
             [
-                each.unit(lineage.digest(settings, astuple(request)))
+                each.unit(lineage.digest(settings, repr(request), processor.drop))
                 for each in inputs.good.values()
             ],
             partial(run_processor, processor, request),
@@ -132,6 +144,13 @@ class _Inputs:
             first = self.good.setdefault(output_stem(found.input), found) is found
             self._warnings += found.notes if first else [f"{item.path}: given twice, read once."]
         self._warnings += repeats.notes()
+
+    def check_drop(self, processor: StreamAndDstProcessor) -> None:
+        known = {*ALL_COLUMNS, *(name for each in self.good.values() for name in each.columns)}
+        for pattern in processor.drop if self.good else ():
+            if not matching_columns([pattern], known):
+                hint = suggest(pattern, {*known, *map(owner_of, known)})
+                raise UsageError(f"drop: {pattern!r} matches no collection or column. {hint}")
 
     def summary(self, results: dict[str, dict[str, Any]]) -> dict[str, Any]:
         listed = []

@@ -9,7 +9,7 @@ from coffea.processor.executor import ExecutorBase, WorkItem
 
 from kloepy._support.numbers import plain_numbers
 from kloepy.errors import DataWarning, FileError
-from kloepy.io.internal import Input, Request, Sources, expand, held
+from kloepy.io.internal import DialectLike, Input, Request, Sources, expand, held
 from kloepy.production.jobs import (
     Processor,
     Scheduler,
@@ -31,6 +31,7 @@ def runner(
     chunk_size: int = 20_000,
     tree: str | None = None,
     rename: Mapping[str, str | None] | None = None,
+    dialect: DialectLike = None,
 ) -> Callable[[Processor], Any]:
     """Return a function that runs a coffea processor over these files, as ``calibrate`` takes.
 
@@ -38,7 +39,7 @@ def runner(
     """
     check_sizes(workers, chunk_size)
     inputs = [item._replace(tree=tree or item.tree).absolute() for item in expand(source)]
-    request = Request.of(None, None, rename)
+    request = Request.of(None, None, rename, dialect)
 
     def run(processor: Processor) -> Any:
         with held(inputs) as local, executor_for(workers, scheduler) as executor:

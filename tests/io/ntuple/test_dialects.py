@@ -33,7 +33,10 @@ def test_conventions_are_translated(events):
 
 @pytest.mark.parametrize("spell", [str.lower, str.upper])
 def test_any_letter_case(read, events, spell):
-    assert_same(read({spell(name): values for name, values in BRANCHES.items()}), events)
+    spelt = {spell(name): values for name, values in BRANCHES.items()}
+    found = read(spelt)
+    assert_same(found[found.fields[:-1]], events[events.fields[:-1]])
+    assert found.fields[-1] == spell("weight")
 
 
 @pytest.mark.parametrize("dtype", ["uint8", "uint16", "uint32", "int64"])
@@ -57,7 +60,9 @@ def test_fixed_size_arrays_are_cut_at_the_counter(read, events):
 
 
 def test_own_branches_with_common_names_are_not_mistaken(read, events):
-    assert_same(read({**BRANCHES, "t": BRANCHES["weight"], "Ea": BRANCHES["Enecl"]}), events)
+    found = read({**BRANCHES, "t": BRANCHES["weight"], "Ea": BRANCHES["Enecl"]})
+    assert_same(found[events.fields], events)
+    assert (found.t.to_list(), "CellSignal" in found.fields) == (events.weight.to_list(), False)
     with pytest.raises(kloepy.KloepyError, match="could both be"):
         read({**BRANCHES, "ENECL": BRANCHES["Tcl"]})
 
@@ -102,7 +107,7 @@ frame.Snapshot("h1", sys.argv[2], "", out)
 """
     run_root(script, ntuple, tmp_path / "old.root")
     assert b"CS\x08" in (tmp_path / "old.root").read_bytes()
-    assert_same(kloepy.read(tmp_path / "old.root"), events)
+    assert_same(kloepy.read(tmp_path / "old.root")[events.fields], events)
 
 
 def test_empty_and_unfilled_blocks_are_absent_in_every_chunk(read):
@@ -131,7 +136,7 @@ def test_truth(read):
     )  # fmt: skip
     with pytest.warns(kloepy.DataWarning, match="'pzmc' disagrees with 'ntmc'"):
         (event,) = read(truth)
-    assert event.Particle.fields == ["pdg", "px", "parent", "vertex"]
+    assert event.Particle.fields == ["pdg", "px", "parent", "vertex", "id", "stored_code"]
     assert event.Particle.pdg.to_list() == [310, 211, 12, 0]
     assert event.Particle.parent.to_list() == [-1, 0, 0, 0]
     assert event.ParticleVertex.pdg.to_list() == [333, 310]

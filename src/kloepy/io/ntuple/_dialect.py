@@ -1,142 +1,239 @@
-"""Recognise a dialect of PROD2NTU, and find what its authors left empty or got wrong."""
+"""A group's way of writing PROD2NTU: its names, units and conventions, as a TOML file."""
 
-from collections.abc import Iterator, Mapping
+import math
+import os
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
 
-import numpy as np
+from kloepy._support.text import check_name, read_text, suggest
+from kloepy.errors import KloepyError, UsageError
+from kloepy.io.ntuple._blocks import ALIASES, BRANCHES, COUNTERS
 
-from kloepy.errors import FileError
-from kloepy.events.internal import ALL_COLUMNS, in_model_order
-from kloepy.io._layout import Block, Chunk, InconsistentBranchError, Layout
-from kloepy.io.ntuple._prod2ntu import ALIASES, BLOCKS, LISTS, NUMBERS, RECIPES
-from kloepy.io.root import Tree
+DialectLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | None
+"""The name of a dialect that kloepy ships, the path of a TOML file, or a dict like that file."""
 
-_SAMPLE = 1000  # entries that decide for the whole file, so that every chunk agrees
-_SCAN = 200_000
+STANDARD = "prod2ntu"
+_VERSION = 1
+_SHIPPED = Path(__file__).with_name("dialects")
 
-
-def ntuple_layout(tree: Tree, rename: Mapping[str, str | None]) -> Layout:
-    """Match branch names to PROD2NTU's, reading no events."""
-    found, misshapen = _match_names(tree, rename)
-    layout = Layout()
-    for name, traits in BLOCKS.items():
-        if traits.key and not found.keys() & traits.key.split():
-            found = {k: v for k, v in found.items() if k not in traits.branches.split()}
-        branches = tuple(found[branch] for branch in traits.branches.split() if branch in found)
-        if branches:
-            layout.blocks[name] = Block(found.get(traits.counter), branches)
-    for column in in_model_order(RECIPES, ALL_COLUMNS):
-        for way in RECIPES[column]:
-            if found.keys() >= set(way.branches):
-                branches = tuple(found[branch] for branch in way.branches)
-                layout.columns[column] = way._replace(branches=branches)
-                break
-    layout.notes += _of_misshapen(tree, found, misshapen)
-    layout.doubt_counters(tree)
-    return layout
-
-
-def _of_misshapen(tree: Tree, found: dict[str, str], misshapen: dict[str, str]) -> Iterator[str]:
-    """Tell of standard branches that cannot be read as such, unless they may be the user's own."""
-    for standard, branch in misshapen.items():
-        block = next((b for b in BLOCKS.values() if standard in b.branches.split()), None)
-        is_own = block and block.key and not {*found, *misshapen} & {*block.key.split()}
-        if standard not in found and not is_own:
-            yield (
-                f"{tree.path}: branch {branch!r} is left out, since PROD2NTU's {standard!r} is "
-                f"{_shape(standard)} per event and this is not. If it is a branch of your own, "
-                f"say so with rename={{{branch!r}: None}}."
-            )
-
-
-def _shape(standard: str) -> str:
-    return "a list of numbers" if standard in LISTS else "one number"
-
-
-def _match_names(
-    tree: Tree, rename: Mapping[str, str | None]
-) -> tuple[dict[str, str], dict[str, str]]:
-    """Map standard names to branches: renamed ones first, then exact ones, aliases and leaves.
-
-    The second map has the branches whose name is standard, but whose shape is not.
-    """
-    ranked: dict[str, list[tuple[int, str]]] = {}
-    misshapen = {}
-    for branch in tree.branches + tree.leaves:
-        given = branch.rpartition("/")[2].lower()
-        standard = (rename.get(branch, given) or "").lower()
-        standard = ALIASES.get(standard, standard)
-        depth = 2 if standard in LISTS else 1 if standard in NUMBERS else None
-        if depth and tree.depth(branch) == depth:
-            rank = 0 if branch in rename else 1 + (given in ALIASES) + 2 * ("/" in branch)
-            ranked.setdefault(standard, []).append((rank, branch))
-        elif depth and branch in rename:
-            raise FileError(
-                f"{tree.path}: branch {branch!r} cannot stand for {standard!r}, which is "
-                f"{_shape(standard)} per event. Mend the rename map."
-            )
-        elif depth and given not in ALIASES:
-            misshapen[standard] = branch
-    found = {}
-    for standard, candidates in ranked.items():
-        best = [branch for rank, branch in candidates if rank == min(candidates)[0]]
-        if len(best) > 1:
-            raise FileError(
-                f"{tree.path}: branches {best[0]!r} and {best[1]!r} could both be PROD2NTU's "
-                f"{standard!r}. Leave one out with rename={{{best[1]!r}: None}}."
-            )
-        found[standard] = best[0]
-    return found, misshapen
+_UNITS = [
+    {"keV": 1e-3, "MeV": 1.0, "GeV": 1e3},
+    {"1/MeV": 1e3, "1/GeV": 1.0},
+    {"um": 1e-4, "mm": 0.1, "cm": 1.0, "m": 100.0},
+    {"mm2": 0.01, "cm2": 1.0, "cm²": 1.0, "m2": 1e4},
+    {"ps": 1e-3, "ns": 1.0, "us": 1e3, "s": 1e9},
+    {"rad": 1.0, "mrad": 1e-3, "deg": math.pi / 180},
+]
+_ANGLES = re.compile(r"phi(v|la|pca2|p)?(old)?")
+_CHOICES = {
+    "first_index": (1, 0),
+    "track_links": ("id", "position"),
+    "particle_links": ("id", "position"),
+    "particle_codes": ("geant3", "pdg"),
+}
+_TYPES = {
+    "format_version": int,
+    "description": str,
+    "tree": str,
+    "recognised_by": list,
+    "branches": str,
+    "names": dict,
+    "units": dict,
+    "counters": dict,
+    "conventions": dict,
+}
+LEAF_TYPES = {
+    "F": "f4",
+    "D": "f8",
+    "I": "i4",
+    "i": "u4",
+    "S": "i2",
+    "s": "u2",
+    "B": "i1",
+    "b": "u1",
+}
 
 
-def examine(tree: Tree, layout: Layout, block: str) -> tuple[set[str], list[str]]:
-    """Return the branches of a block that hold nothing usable, and what to tell the user."""
-    traits = BLOCKS[block]
-    branches = layout.blocks[block].branches
-    sample = first_rows(tree, layout, block)
-    if sample is None:
-        return set(branches if traits.optional else ()), []
-    truth = [branch for branch in branches if layout.only_gives_truth(branch)]
-    broken = [branch for branch in truth if not _agrees(sample, branch)]
-    if len(broken) == len(branches):
-        sample.values(broken[0])  # the counter is what is wrong: let that be an error
-    if traits.never_zero and _is_unfilled(sample, block, broken):
-        return set(branches), [
-            f"{tree.path}: the {block} block is counted but all zeros, so it is left out."
-        ]
-    counter = layout.blocks[block].counter or branches[0]
-    return set(broken), [
-        f"{tree.path}: the length of branch {branch!r} disagrees with {counter!r}, "
-        "so that column is dropped."
-        for branch in broken
-        if np.any(sample.array(branch))  # data files have the Monte Carlo branches, empty
-    ]
+class Conventions(NamedTuple):
+    first_index: int = 1
+    track_links: str = "id"
+    particle_links: str = "id"
+    particle_codes: str = "geant3"
 
 
-def first_rows(tree: Tree, layout: Layout, block: str) -> Chunk | None:
-    """Return the entries that decide on a block for the whole file; None if it has no rows."""
-    start, step = 0, _SAMPLE
-    while start < tree.num_entries:
-        stop = min(start + step, tree.num_entries)
-        filled = np.flatnonzero(Chunk(tree, layout, start, stop).counts(block))
-        if len(filled):
-            first = start + int(filled[0])
-            return Chunk(tree, layout, first, min(first + _SAMPLE, tree.num_entries))
-        start, step = stop, _SCAN
-    if tree.num_entries:  # a counter that is always 0 must agree with its arrays too
-        Chunk(tree, layout, 0, min(_SAMPLE, start)).values(layout.blocks[block].branches[0])
-    return None
+@dataclass(frozen=True)
+class Dialect:
+    """A checked dialect. Its tables are pairs, so that it can be hashed."""
+
+    name: str = STANDARD
+    tree: str = "PROD2NTU/h1"
+    recognised_by: frozenset[str] = frozenset()
+    branches: tuple[str, ...] = ()
+    """What its files hold, as they spell it, each with an optional type such as ``/b``."""
+    names: tuple[tuple[str, str], ...] = ()
+    """The group's spelling, and the standard name."""
+    factors: tuple[tuple[str, float], ...] = ()
+    """By standard name: what turns the group's unit into PROD2NTU's."""
+    counters: tuple[tuple[str, str], ...] = ()
+    """A counter of the group's, and the standard one whose rows it counts too."""
+    conventions: Conventions = Conventions()
+
+    def __repr__(self) -> str:
+        # Jobs hash this to know whether they were done before, so it must not vary.
+        return f"Dialect{self.names, self.factors, self.counters, tuple(self.conventions)}"
 
 
-def _agrees(sample: Chunk, branch: str) -> bool:
+def load_dialect(given: DialectLike | Dialect) -> Dialect | None:
+    """Check a dialect; None stays None, and means that it is to be recognised."""
+    if given is None or isinstance(given, Dialect):
+        return given
+    if isinstance(given, str) and given in shipped():
+        return shipped()[given]
+    if isinstance(given, Mapping):
+        return _checked("dialect", "your own", given)
+    return _checked(str(given), Path(given).stem, dialect_content(given))
+
+
+def dialect_content(given: DialectLike) -> dict[str, Any]:
+    """Return what a dialect's file holds."""
+    if isinstance(given, Mapping):
+        return dict(given)
+    if not isinstance(given, str | os.PathLike):
+        raise UsageError(
+            f"dialect must be a name, the path of a TOML file or a dict, not {given!r}."
+        )
+    path = Path(given).expanduser()
+    if given in _shipped_names():
+        path = _SHIPPED / f"{given}.toml"
+    elif not path.suffix and len(path.parts) <= 1 and not path.is_file():
+        raise UsageError(
+            f"Unknown dialect {os.fspath(given)!r}. {suggest(os.fspath(given), _shipped_names())} "
+            "For one of your own, give the path of its TOML file."
+        )
     try:
-        sample.values(branch)
-    except InconsistentBranchError:
-        return False
-    return True
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise UsageError(f"{path}: not valid TOML: {error}. Mend that line.") from None
 
 
-def _is_unfilled(sample: Chunk, block: str, broken: list[str]) -> bool:
-    names = BLOCKS[block].never_zero.split()
-    branches = sample.layout.blocks[block].branches
-    witnesses = [b for b in branches if b.lower() in names and b not in broken]
-    return bool(witnesses) and not any(np.any(sample.values(b).flat) for b in witnesses)
+@cache
+def shipped() -> dict[str, Dialect]:
+    return {name: _checked(name, name, dialect_content(name)) for name in _shipped_names()}
+
+
+def recognise(branches: Iterable[str]) -> Dialect:
+    """Return the shipped dialect with most of its telltale branches here, or else the standard."""
+    present = {name.lower() for name in branches}
+    best = max(shipped().values(), key=lambda each: len(each.recognised_by & present))
+    return best if best.recognised_by & present else shipped()[STANDARD]
+
+
+def standard_name(name: str) -> str:
+    return ALIASES.get(name.lower(), name.lower())
+
+
+@cache
+def _shipped_names() -> list[str]:
+    return sorted(path.stem for path in _SHIPPED.glob("*.toml"))
+
+
+def _checked(where: str, name: str, content: Mapping[str, Any]) -> Dialect:
+    try:
+        _check_types(content)
+        names = _names(content.get("names", {}))
+        return Dialect(
+            name,
+            content.get("tree", Dialect.tree).strip("/") or Dialect.tree,
+            frozenset(str(each).lower() for each in content.get("recognised_by", ())),
+            _branches(content.get("branches", "")),
+            tuple(names.items()),
+            tuple(_factors(content.get("units", {}), names).items()),
+            tuple(_counters(content.get("counters", {})).items()),
+            _conventions(content.get("conventions", {})),
+        )
+    except KloepyError as error:
+        raise UsageError(f"{where}: {error}") from None
+
+
+def _check_types(content: Mapping[str, Any]) -> None:
+    version = content.get("format_version", _VERSION)
+    if isinstance(version, int) and version > _VERSION:
+        raise UsageError(
+            f"has format version {version}, but this kloepy reads up to {_VERSION}. Upgrade kloepy."
+        )
+    words = {int: "a whole number", str: "text", list: "a list", dict: "a table"}
+    for key, value in content.items():
+        check_name("key", key, _TYPES)
+        if not isinstance(value, _TYPES[key]):
+            raise UsageError(f"{key} must be {words[_TYPES[key]]}, not {value!r}.")
+    for table in "names", "units", "counters":
+        seen = set()
+        for key, value in content.get(table, {}).items():
+            if not isinstance(value, str):
+                raise UsageError(f"in [{table}], {key} must be text in quotes, not {value!r}.")
+            if key.lower() in seen:
+                raise UsageError(f"[{table}] has {key} twice, since case does not count. Keep one.")
+            seen.add(key.lower())
+
+
+def _names(table: Mapping[str, str]) -> dict[str, str]:
+    names: dict[str, str] = {}
+    for theirs, given in table.items():
+        standard = standard_name(given)
+        if standard not in BRANCHES:
+            raise UsageError(
+                f"in [names], {theirs} = {given!r} is no PROD2NTU branch; your name goes on the "
+                f"left, and PROD2NTU's on the right. {suggest(given, BRANCHES)}"
+            )
+        names[theirs] = standard
+    return names
+
+
+def _factors(table: Mapping[str, str], names: Mapping[str, str]) -> dict[str, float]:
+    renamed = {theirs.lower(): standard for theirs, standard in names.items()}
+    factors = {}
+    for branch, unit in table.items():
+        standard = renamed.get(branch.lower(), standard_name(branch))
+        if standard not in BRANCHES:
+            raise UsageError(
+                f"in [units], {branch} is neither in [names] nor a PROD2NTU branch. "
+                + suggest(branch, [*names, *BRANCHES])
+            )
+        usual = "rad" if _ANGLES.fullmatch(standard) else BRANCHES[standard].unit
+        if not (alike := next((units for units in _UNITS if usual in units), None)):
+            raise UsageError(
+                f"in [units], {branch} has no unit that can be converted. Leave it out."
+            )
+        if unit not in alike:
+            raise UsageError(
+                f"in [units], {branch} cannot be in {unit!r}. Choose from: {', '.join(alike)}."
+            )
+        factors[standard] = alike[unit] / alike[usual]
+    return factors
+
+
+def _counters(table: Mapping[str, str]) -> dict[str, str]:
+    for standard in table.values():
+        check_name("PROD2NTU counter", standard.lower(), sorted(COUNTERS))
+    return {theirs.lower(): standard.lower() for theirs, standard in table.items()}
+
+
+def _conventions(table: Mapping[str, Any]) -> Conventions:
+    for key, value in table.items():
+        check_name("convention", key, _CHOICES)
+        if isinstance(value, bool) or value not in _CHOICES[key]:
+            choices = " or ".join(map(repr, _CHOICES[key]))
+            raise UsageError(f"in [conventions], {key} must be {choices}, not {value!r}.")
+    return Conventions(**table)
+
+
+def _branches(text: str) -> tuple[str, ...]:
+    for entry in text.split():
+        if "/" in entry:
+            check_name(f"type in {entry!r}:", entry.partition("/")[2], LEAF_TYPES)
+    return tuple(text.split())

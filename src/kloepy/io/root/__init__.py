@@ -1,6 +1,7 @@
 """Internal: the bytes of ROOT files, and everything that leans on uproot's internals."""
 
 from kloepy.io.root._append import append, make_tree
+from kloepy.io.root._branches import to_branches
 from kloepy.io.root._causes import reading
 from kloepy.io.root._encode import COMPRESSION, TREE, Basket, Batch, encode
 from kloepy.io.root._file import identity, identity_at, open_file
@@ -26,5 +27,6 @@ __all__ = [
     "make_tree",
     "open_file",
     "reading",
+    "to_branches",
     "tree_names",
 ]

@@ -16,14 +16,21 @@ _ANGLES = {"2pi": 2.0, "2*pi": 2.0, "twopi": 2.0, "pi/2": 0.5, "pi/4": 0.25, "pi
 
 def interpretation_of(branch: uproot.TBranch) -> Any:
     """Like ``branch.interpretation``."""
+    plain = plain_type(branch)
+    return _plain(*plain) if plain else _with_range(branch)
+
+
+def plain_type(branch: uproot.TBranch) -> tuple[str, bool] | None:
+    """For one number or a C array of them, return numpy's type and whether it is the array."""
     leaves = branch.member("fLeaves")
-    if branch.classname == "TBranch" and len(leaves) == 1 and leaves[0].classname in _PLAIN:
-        members = leaves[0].all_members
-        if members["fLen"] == 1 and not _FIXED_SIZE.search(members["fTitle"]):
-            code = _PLAIN[leaves[0].classname]
-            is_list = members["fLeafCount"] is not None
-            return _plain(code.replace("i", "u") if members["fIsUnsigned"] else code, is_list)
-    return _with_range(branch)
+    if branch.classname != "TBranch" or len(leaves) != 1 or leaves[0].classname not in _PLAIN:
+        return None
+    members = leaves[0].all_members
+    if members["fLen"] != 1 or _FIXED_SIZE.search(members["fTitle"]):
+        return None
+    code = _PLAIN[leaves[0].classname]
+    is_list = members["fLeafCount"] is not None
+    return code.replace("i", "u") if members["fIsUnsigned"] else code, is_list
 
 
 @cache

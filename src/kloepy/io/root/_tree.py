@@ -1,14 +1,16 @@
 """Read TTrees and RNTuples alike."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import awkward as ak
+import numpy as np
 import uproot
 
 from kloepy.errors import FileError
 from kloepy.io.root._baskets import Baskets
 from kloepy.io.root._causes import COPY_AGAIN, reading
-from kloepy.io.root._interpret import interpretation_of
+from kloepy.io.root._interpret import interpretation_of, plain_type
 
 _TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
 
@@ -60,12 +62,24 @@ def is_indexed(directory: uproot.ReadOnlyDirectory, tree: "Tree") -> bool:
     return members.get("fTreeIndex") is not None or len(members.get("fIndex", ())) > 0
 
 
+class Shape(NamedTuple):
+    """What a branch of numbers holds in each entry."""
+
+    sizes: tuple[int | None, ...]
+    """Empty for one number; None stands for a list of any length."""
+    kind: str
+    """As numpy has it: ``"f"``, ``"i"``, ``"u"`` or ``"b"``."""
+
+
 class Tree:
     """The branches of a TTree or RNTuple. A leaf of a leaf list is named ``branch/leaf``."""
 
     def __init__(self, tree: Any, path: str, name: str) -> None:
         self.path, self.name = path, name
         self._baskets: dict[str, Baskets | None] = {}
+        self._shapes: dict[str, Shape | None] = {}
+        self._by_leaf: dict[str, str] = {}
+        self.leaves: list[str] = []
         self.is_rntuple = not isinstance(tree, uproot.TTree)
         with reading(path, f"tree {name!r}"):
             self.num_entries = int(tree.num_entries)  # ROOT 3 stored a float
@@ -82,6 +96,11 @@ class Tree:
         new = [friend._branches[name] for name in friend.branches if name.lower() not in own]
         self._take([*(self._branches[name] for name in self.branches), *new])
 
+    def hide(self, names: Iterable[str]) -> None:
+        """Treat these branches as if they were not there."""
+        hidden = set(names)
+        self._take([self._branches[name] for name in self.branches if name not in hidden])
+
     def named(self, name: str) -> list[str]:
         """Return the branch with this name, or else the branches and leaves in any letter case."""
         if name in self._branches:
@@ -89,24 +108,47 @@ class Tree:
         names = self.branches + self.leaves
         return [each for each in names if each.rpartition("/")[2].lower() == name.lower()]
 
-    def depth(self, name: str) -> int | None:
-        """Return 1 for a number per event, 2 for a list of numbers, None for anything else."""
-        if name not in self._branches:
-            return 1
-        try:
-            form = self._form(name)
-        except (uproot.interpretation.identify.UnknownInterpretation, NotImplementedError):
+    def shape(self, name: str) -> Shape | None:
+        """Describe a branch of numbers, and return None for any other."""
+        if name not in self._shapes:
+            self._shapes[name] = self._shape(name)
+        return self._shapes[name]
+
+    def is_storable(self, name: str) -> bool:
+        """Tell whether a branch can be read and written again: numbers, text or a leaf list."""
+        if not self.is_whole(name):
+            return False
+        if shape := self.shape(name):
+            return None not in shape.sizes[1:]
+        form = self._known_form(name)
+        if form is not None and form.is_record and f"{name}/{form.fields[0]}" in self.leaves:
+            return all(self.shape(f"{name}/{leaf}") for leaf in form.fields)
+        return form is not None and form.parameter("__array__") == "string"
+
+    def is_whole(self, name: str) -> bool:
+        """Tell whether a branch has as many entries as its tree."""
+        branch = self._branches.get(name)
+        return self.is_rntuple or branch is None or branch.num_entries >= self.num_entries
+
+    def counter(self, name: str) -> str | None:
+        """Return the branch that gives the length of a C array."""
+        if self.is_rntuple or name not in self._branches:
             return None
-        plain = not form.fields and form.purelist_parameter("__array__") is None
-        return form.purelist_depth if plain else None
+        leaves = self._branches[name].member("fLeaves")
+        count = leaves[0].member("fLeafCount") if len(leaves) == 1 else None
+        if count is None:
+            return None
+        if not self._by_leaf:  # a leaf may be spelt otherwise than its branch
+            self._by_leaf = {leaf.rpartition("/")[2]: leaf for leaf in self.leaves} | {
+                each.member("fLeaves")[0].member("fName"): each.name
+                for each in self._branches.values()
+                if len(each.member("fLeaves")) == 1
+            }
+        return self._by_leaf.get(count.member("fName"))
 
     def follows(self, name: str, counter: str) -> bool:
         """Tell whether a branch is a C array whose length is that counter by construction."""
-        if self.is_rntuple or name not in self._branches:
-            return False
-        leaves = self._branches[name].member("fLeaves")
-        count = leaves[0].member("fLeafCount") if len(leaves) == 1 else None
-        return count is not None and count.member("fName") == counter.rpartition("/")[2]
+        return self.counter(name) == counter
 
     def size(self, name: str) -> int:
         """Return the bytes of a branch before compression; 0 if they are not recorded."""
@@ -129,6 +171,7 @@ class Tree:
 
     def _take(self, branches: list[Any]) -> None:
         self._branches = {branch.name: branch for branch in reversed(branches)}
+        self._by_leaf.clear()
         self.branches = list(reversed(self._branches))
         self.leaves = [
             f"{branch.name}/{leaf.member('fName')}"
@@ -152,6 +195,28 @@ class Tree:
                 layout = ak.contents.ListOffsetArray(ak.index.Index64(offsets), layout)
             return ak.Array(layout)
         return branch.array(interpretation_of(branch), **entries, array_cache=None)
+
+    def _shape(self, name: str) -> Shape | None:
+        is_branch = not self.is_rntuple and name in self._branches
+        if is_branch and (plain := plain_type(self._branches[name])):
+            return Shape((None,) * plain[1], plain[0][0])
+        branch, _, leaf = (name, "", "") if name in self._branches else name.rpartition("/")
+        if (form := self._known_form(branch)) is None or (leaf and leaf not in form.fields):
+            return None
+        kind = form.type.content(leaf) if leaf and form.is_record else form.type
+        sizes = []
+        while isinstance(kind, ak.types.ListType | ak.types.RegularType):
+            sizes.append(getattr(kind, "size", None))
+            kind = kind.content
+        if not isinstance(kind, ak.types.NumpyType) or kind.parameter("__array__"):
+            return None
+        return Shape(tuple(sizes), np.dtype(kind.primitive).kind)
+
+    def _known_form(self, name: str) -> Any:
+        try:
+            return self._form(name)
+        except Exception:  # uproot has many ways to fail on a class that it does not know
+            return None
 
     def _form(self, name: str) -> Any:
         branch = self._branches[name]

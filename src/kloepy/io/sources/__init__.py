@@ -3,7 +3,8 @@
 from kloepy.io.sources._inputs import Input, Sources, as_fileset, distinct, expand, held, is_kid
 from kloepy.io.sources._memory import within_memory
 from kloepy.io.sources._repeats import Repeats, first_events
-from kloepy.io.sources._source import Request, Source, open_input, open_source
+from kloepy.io.sources._request import Request
+from kloepy.io.sources._source import Source, open_input, open_source
 
 __all__ = [
     "Input",

@@ -1,6 +1,6 @@
 """Find the tree that holds a file's KLOE events, with its friends."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -12,15 +12,14 @@ from kloepy.errors import FileError
 from kloepy.events import SCALARS
 from kloepy.events.internal import names_of
 from kloepy.io._layout import Layout
-from kloepy.io._native import native_layout, read_metadata
+from kloepy.io._native import native_layout, read_metadata, unfilled_branches
 from kloepy.io.ntuple import ntuple_layout
 from kloepy.io.root import TREE, Friend, Tree, friends_of, is_indexed, is_url, open_file, tree_names
-
-Renames = Callable[[Tree], Mapping[str, str | None]]
+from kloepy.io.sources._request import Request
 
 
 def find_tree(
-    directory: uproot.ReadOnlyDirectory, path: str, name: str | None, renames: Renames
+    directory: uproot.ReadOnlyDirectory, path: str, name: str | None, request: Request
 ) -> tuple[Tree, Layout]:
     """Open the tree of that name, or else the one with the most KLOE columns."""
     names = tree_names(directory, path)
@@ -32,15 +31,17 @@ def find_tree(
     strangers = {}
     for each in [name] if name else names:
         tree = Tree.open(directory, path, each)
+        tree.hide(unfilled_branches(directory, path, each))
         strangers[tree] = _adopt_friends(directory, tree, names)
         ours = metadata if each.partition(";")[0] == TREE else None
-        layout = _layout(tree, ours, renames)
+        layout = _layout(tree, ours, request)
         if ours or len(layout.columns) > 1 or layout.blocks:
             candidates.append((tree, layout))
     if not candidates:
         raise FileError(
             f"{path}: no KLOE tree found; its trees are {', '.join(names)}. A KLOE tree has "
-            "branches such as nrun, nev or Enecl. If yours are named otherwise, give a rename map."
+            "branches such as nrun, nev or Enecl. If yours are named otherwise, give a dialect or "
+            "a rename map."
         )
     most = max(len(layout.columns) for _, layout in candidates)
     best = [pair for pair in candidates if len(pair[1].columns) == most]
@@ -49,14 +50,15 @@ def find_tree(
         raise FileError(f"{path}: {both} are both KLOE trees. Choose one with tree= or --tree.")
     tree, layout = best[0]
     others = [(repr(other.name), held) for other, held in candidates if other is not tree]
-    for where, held in [*others, *_friends_elsewhere(tree, strangers[tree], renames)]:
+    for where, held in [*others, *_friends_elsewhere(tree, strangers[tree], request)]:
         layout.notes += _left_behind(tree, layout, where, held)
     return tree, layout
 
 
-def _layout(tree: Tree, metadata: dict[str, Any] | None, renames: Renames) -> Layout:
-    layout = native_layout(tree, metadata, renames(tree))
-    return layout if metadata or layout.columns else ntuple_layout(tree, renames(tree))
+def _layout(tree: Tree, metadata: dict[str, Any] | None, request: Request) -> Layout:
+    renames = request.renames_in(tree)
+    layout = native_layout(tree, metadata, renames)
+    return layout if metadata or layout.columns else ntuple_layout(tree, renames, request.dialect)
 
 
 def _adopt_friends(
@@ -78,13 +80,13 @@ def _adopt_friends(
 
 
 def _friends_elsewhere(
-    tree: Tree, friends: list[Friend], renames: Renames
+    tree: Tree, friends: list[Friend], request: Request
 ) -> Iterator[tuple[str, Layout | None]]:
     """Yield the other friends with what they hold; None if that cannot be seen."""
     for friend in friends:
         layout = None
         with suppress(FileError), open_file(_place_of(friend, tree.path)) as directory:
-            layout = _layout(Tree.open(directory, tree.path, friend.tree), None, renames)
+            layout = _layout(Tree.open(directory, tree.path, friend.tree), None, request)
         yield f"{friend.tree!r} of {friend.file or 'this file'} (a friend)", layout
 
 

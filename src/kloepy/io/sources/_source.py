@@ -1,55 +1,29 @@
 """One tree of KLOE events: find it, decide what it can give, and assemble events from it."""
 
-import fnmatch
 import re
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import awkward as ak
 import uproot
 
-from kloepy._support.text import check_name, suggest
-from kloepy.errors import DataWarning, FileError, UsageError
-from kloepy.events import COLLECTIONS, SCALARS, AnyOf, make_events
-from kloepy.events.internal import in_model_order, is_among, record_name
+from kloepy._support.text import check_name
+from kloepy.errors import DataWarning
+from kloepy.events import COLLECTIONS, SCALARS, make_events
+from kloepy.events.internal import declared, in_model_order, is_among, owner_of, record_name
 from kloepy.io._layout import Chunk
-from kloepy.io.ntuple import ALIASES, LISTS, NUMBERS, examine
-from kloepy.io.root import Tree, identity, is_url, open_file, reading
+from kloepy.io.ntuple import ALIASES, BRANCHES, Examiner
+from kloepy.io.root import identity, is_url, open_file, reading
 from kloepy.io.sources._choose import find_tree
 from kloepy.io.sources._inputs import Input
 from kloepy.io.sources._memory import check_size, within_memory
+from kloepy.io.sources._own import OwnBranches
+from kloepy.io.sources._request import Request
 
 _FIRST_ENTRIES = 5000  # which show whether rows were cut; a later cut is an error
-
-
-@dataclass(frozen=True)
-class Request:
-    """What the user wants from each file."""
-
-    collections: tuple[str, ...] | None = None
-    branches: tuple[str, ...] = ()
-    rename: tuple[tuple[str, str | None], ...] = ()
-
-    @classmethod
-    def of(
-        cls,
-        collections: str | Iterable[str] | None = None,
-        branches: str | Iterable[str] | None = None,
-        rename: Mapping[str, str | None] | None = None,
-    ) -> "Request":
-        return cls(
-            None if collections is None else _names(collections),
-            _names(branches or ()),
-            tuple((rename or {}).items()),
-        )
-
-    def renames_in(self, tree: Tree) -> dict[str, str | None]:
-        """Key the rename map by the tree's own spellings."""
-        return {branch: new for old, new in self.rename for branch in tree.named(old)}
 
 
 class Source:
@@ -59,24 +33,23 @@ class Source:
         self, directory: uproot.ReadOnlyDirectory, path: str, tree: str | None, request: Request
     ) -> None:
         self.path, self.request = path, request
-        self._unusable: dict[str, set[str]] = {}
         self._cut: dict[str, bool] = {}
-        self.tree, self.layout = find_tree(directory, path, tree, request.renames_in)
+        self.tree, self.layout = find_tree(directory, path, tree, request)
         self.notes = list(self.layout.notes)
         with reading(path, "its ends"):
             self.identity = identity(directory.file.source)
         self._check_renames()
-        carried = self._carry_branches()
-        wanted = self._wanted()
-        self._prefer_witnesses(wanted)
-        self.columns = [*filter(self._is_linked, filter(self._is_usable, wanted)), *carried]
+        self._own = OwnBranches(self.tree, self.layout, request)
+        self.columns = self._choose_columns()
+        self.notes += self._own.notes
         for name in request.collections or ():
             if not is_among(name, self.columns):
+                self._check_collection(name)
                 self.notes.append(f"{path}: has no {name}.")
 
     def warn(self) -> None:
         for note in self.notes:
-            warnings.warn(note, DataWarning, stacklevel=3)
+            warnings.warn(note, DataWarning, stacklevel=4)
 
     def chunk(self, start: int, stop: int) -> Chunk:
         return Chunk(self.tree, self.layout, start, stop)
@@ -100,7 +73,11 @@ class Source:
         return make_events(fields, provenance=self.provenance())
 
     def check_fits(self, entries: int) -> None:
-        size = sum(map(self.tree.size, self._branches())) * entries / (self.tree.num_entries or 1)
+        size = (
+            sum(map(self.tree.size, self._branches(self.columns)))
+            * entries
+            / (self.tree.num_entries or 1)
+        )
         check_size(f"{self.path}: {entries:,} events", size)
 
     def assemble(self, chunk: Chunk, owner: str, names: list[str]) -> ak.contents.Content:
@@ -108,7 +85,7 @@ class Source:
         contents = [chunk.content(name) for name in names]
         layout = contents[0]
         if names != [owner]:
-            record = record_name(owner) if owner in COLLECTIONS else self.layout.records.get(owner)
+            record = self.record_of(owner)
             layout = ak.contents.RecordArray(
                 contents,
                 [name.partition(".")[2] for name in names],
@@ -119,6 +96,10 @@ class Source:
             layout = ak.contents.ListOffsetArray(offsets, layout)
         return layout
 
+    def record_of(self, owner: str) -> str | None:
+        """Return the name by which a field finds its behaviour."""
+        return record_name(owner) if owner in COLLECTIONS else self.layout.records.get(owner)
+
     def provenance(self) -> dict[str, Any]:
         stored = (self.layout.metadata or {}).get("provenance", {})
         here = re.sub(r"(://[^/:@]*):[^/@]*@", r"\1@", self.path)  # files must not keep a password
@@ -126,13 +107,14 @@ class Source:
         origins = stored.get("origins", [here])
         known = {key: path for key, path in stored.get("identities", {}).items() if path in origins}
         identities = {**known, self.identity: here}
-        return {**stored, "inputs": [here], "origins": origins, "identities": identities}
+        record = {**stored, "inputs": [here], "origins": origins, "identities": identities}
+        return record | ({"counters": self._own.counters} if self._own.counters else {})
 
-    def _branches(self) -> set[str]:
-        """Return the branches behind the columns."""
+    def _branches(self, columns: list[str]) -> set[str]:
+        """Return the branches behind columns."""
         recipes, verbatim = self.layout.columns, self.layout.verbatim
-        plain = {verbatim[name] for name in self.columns if name in verbatim}
-        return plain.union(*(recipes[name].branches for name in self.columns if name in recipes))
+        plain = {verbatim[name] for name in columns if name in verbatim}
+        return plain.union(*(recipes[name].branches for name in columns if name in recipes))
 
     def _prefer_witnesses(self, wanted: list[str]) -> None:
         """Check each doubted counter against a branch that is read in any case."""
@@ -160,72 +142,50 @@ class Source:
                 return False
         return True
 
-    def _wanted(self) -> list[str]:
-        offered = [*self.layout.columns, *self.layout.verbatim]
-        offered = [name for name in offered if name not in self._carried]
-        offered = in_model_order(offered, (self.layout.metadata or {}).get("columns", offered))
-        if self.request.collections is None:
-            return offered
-        for name in self.request.collections:
-            owner, _, column = name.partition(".")
-            if not is_among(name, offered):
-                check_name("collection", owner, [*COLLECTIONS, *SCALARS])
-                if column:
-                    known = COLLECTIONS[owner].columns if owner in COLLECTIONS else ()
-                    check_name(f"column of {owner}", column, known)
-        wanted = AnyOf(*SCALARS, *self.request.collections)
-        return [name for name in offered if is_among(wanted, [name])]
+    def _choose_columns(self) -> list[str]:
+        layout = self.layout
+        offered = [*layout.columns, *layout.verbatim]
+        offered = in_model_order(offered, (layout.metadata or {}).get("columns", offered))
+        columns = list(filter(self._is_wanted, offered))
+        self._prefer_witnesses(columns)
+        empty: set[str] = set()
+        if layout.metadata is None:
+            examiner = Examiner(self.tree, layout)
+            columns = list(filter(examiner.is_usable, columns))
+            self.notes += examiner.notes
+            empty = examiner.empty
+        columns = list(filter(self._is_linked, columns))
 
-    def _is_usable(self, name: str) -> bool:
-        if self.layout.metadata is not None:
-            return True
-        for branch in self.layout.columns[name].branches:
-            block = self.layout.block_of(branch)
-            if block and block not in self._unusable:
-                self._unusable[block], notes = examine(self.tree, self.layout, block)
-                self.notes += notes
-            if block and branch in self._unusable[block]:
-                return False
-        return True
+        names = self.request.collections
+        own = [name for name in names or () if "." in name and not declared(name)]
+        owners = set(map(owner_of, [*columns, *own])) & layout.blocks.keys() & COLLECTIONS.keys()
+        asked = self._own.add_asked(owners)
+        # A file that kloepy wrote describes all that it holds.
+        if layout.metadata or not (names is None or any(not declared(name) for name in names)):
+            return list(dict.fromkeys([*columns, *asked]))
+        used = self._branches(columns if names is None else offered) | empty
+        only_columns = names is not None and all(owner_of(name) in COLLECTIONS for name in names)
+        rest = self._own.add_rest(used, owners, only_columns)
+        return [*columns, *filter(self._is_wanted, rest), *asked]
+
+    def _is_wanted(self, name: str) -> bool:
+        names = self.request.collections
+        return names is None or name in SCALARS or name in names or owner_of(name) in names
+
+    def _check_collection(self, name: str) -> None:
+        owner, _, column = name.partition(".")
+        if not is_among(name, [*self.layout.columns, *self.layout.verbatim]):
+            check_name("collection", owner, [*COLLECTIONS, *SCALARS])
+            if column:
+                known = COLLECTIONS[owner].columns if owner in COLLECTIONS else ()
+                check_name(f"column of {owner}", column, known)
 
     def _check_renames(self) -> None:
         for old, new in self.request.rename:
             if not self.tree.named(old):
                 self.notes.append(f"{self.path}: has no branch {old!r} to rename.")
             if new and new not in self.request.branches:
-                check_name("PROD2NTU branch", new.lower(), sorted({*LISTS, *NUMBERS, *ALIASES}))
-
-    def _carry_branches(self) -> list[str]:
-        """Add the user's own branches, each under the spelling that was asked for."""
-        renamed = self.request.renames_in(self.tree)
-        offered = {renamed.get(branch, branch): branch for branch in self.tree.branches}
-        offered = {name: branch for name, branch in offered.items() if name}
-        held = {name.partition(".")[0] for name in [*self.layout.columns, *self.layout.verbatim]}
-        self._carried: list[str] = []
-        for pattern in self.request.branches:
-            for name, branch in self._matching(pattern, offered).items():
-                if name in self._carried:
-                    continue
-                if self.layout.metadata is not None and name in held:
-                    continue  # a kloepy file gives what it carried anyway
-                if name in SCALARS or name in COLLECTIONS or "." in name:
-                    raise UsageError(
-                        f"{self.path}: branch {branch!r} cannot be a field of the events under "
-                        f"that name. Use rename={{{branch!r}: 'mine'}} with branches=['mine']."
-                    )
-                self.layout.verbatim[name] = branch
-                self._carried.append(name)
-        return self._carried
-
-    def _matching(self, pattern: str, offered: dict[Any, str]) -> dict[str, str]:
-        if pattern in offered:
-            return {pattern: offered[pattern]}
-        matches = {n: b for n, b in offered.items() if fnmatch.fnmatch(n.lower(), pattern.lower())}
-        if not matches:
-            raise FileError(f"{self.path}: has no branch {pattern!r}. {suggest(pattern, offered)}")
-        if len(matches) == 1 and pattern.lower() == next(iter(matches)).lower():
-            return {pattern: next(iter(matches.values()))}
-        return matches
+                check_name("PROD2NTU branch", new.lower(), sorted({*BRANCHES, *ALIASES}))
 
 
 @contextmanager
@@ -238,7 +198,3 @@ def open_source(path: str, tree: str | None, request: Request) -> Iterator[Sourc
 def open_input(item: Input, tree: str | None, request: Request) -> Iterator[Source]:
     with item.local() as local, open_source(local.path, tree or item.tree, request) as source:
         yield source
-
-
-def _names(names: str | Iterable[str]) -> tuple[str, ...]:
-    return (names,) if isinstance(names, str) else tuple(names)

@@ -14,6 +14,7 @@ from kloepy.classify import CLASSIFIERS
 from kloepy.errors import DataWarning, FileError, MissingInputError
 from kloepy.events.internal import is_among, lacking
 from kloepy.io.internal import (
+    DialectLike,
     Input,
     Repeats,
     Request,
@@ -37,6 +38,7 @@ class Planned(NamedTuple):
     entries: int
     notes: list[str]
     identity: str
+    columns: list[str]
 
     def unit(self, settings: str) -> Unit:
         item = self.input
@@ -47,14 +49,18 @@ class Planned(NamedTuple):
 
 
 def fileset(
-    source: Sources, *, tree: str | None = None, rename: Mapping[str, str | None] | None = None
+    source: Sources,
+    *,
+    tree: str | None = None,
+    rename: Mapping[str, str | None] | None = None,
+    dialect: DialectLike = None,
 ) -> dict[str, Any]:
     """Return a coffea fileset for anything that ``read`` takes, with each file's tree found.
 
     Paths are absolute, and a warning tells of events that a dataset holds twice. Catalogued files
     count as in use until Python exits; ``Catalog.fileset`` frees them sooner.
     """
-    request = Request.of((), None, rename)
+    request = Request.of((), None, rename, dialect)
     inputs = held_until_exit([each._replace(tree=tree or each.tree) for each in expand(source)])
     return as_fileset(each.input for each in plan_inputs(inputs, request, tell_notes=False))
 
@@ -81,7 +87,7 @@ def _warn(*notes: str) -> None:
 
 def _planned(item: Input, source: Source) -> Planned:
     item = item._replace(tree=source.tree.name)
-    return Planned(item, source.tree.num_entries, source.notes, source.identity)
+    return Planned(item, source.tree.num_entries, source.notes, source.identity, source.columns)
 
 
 def held_until_exit(inputs: list[Input]) -> list[Input]:
@@ -114,8 +120,8 @@ def _prospects(source: Source, stages: list[str | Stage]) -> list[str]:
     if not is_among("Stream", columns):
         causes = "".join(f" {note.removeprefix(f'{source.path}: ')}" for note in source.notes)
         raise FileError(
-            f"{source.path}: holds no clusters, cells or tracks, so there is nothing to classify. "
-            f"kloepy inspect shows what it holds.{causes}"
+            f"{source.path}: holds no clusters, cells or tracks that a classifier can use, so "
+            f"there is nothing to classify. kloepy inspect shows what it holds.{causes}"
         )
     if is_among("Stream", source.columns) and not stages:
         return []

@@ -16,12 +16,20 @@ from kloepy._support.text import check_name
 from kloepy.calibration import PROCEDURES, calibrate
 from kloepy.calibration.internal import missing_inputs
 from kloepy.catalog import Catalog, File, Run
-from kloepy.catalog.internal import DATA, Step, database_of, inputs_of, ledger_of
+from kloepy.catalog.internal import (
+    DATA,
+    Step,
+    database_of,
+    inputs_of,
+    ledger_of,
+    remember_dialect,
+    stored_dialect,
+)
 from kloepy.chain import Config
 from kloepy.detector.conditions import Conditions
 from kloepy.errors import UsageError
 from kloepy.io import inspect
-from kloepy.io.internal import Request, held
+from kloepy.io.internal import DialectLike, Request, held
 from kloepy.production import _lineage as lineage
 from kloepy.production._runner import chunks_of, summed
 from kloepy.production.jobs import MERGE_SIZE, Job, Scheduler, check_sizes, executor_for
@@ -47,10 +55,12 @@ def produce(
     merge_size: int = MERGE_SIZE,
     watch: float | None = None,
     on_run: Callable[[RunResult], None] | None = None,
+    dialect: DialectLike = None,
 ) -> list[RunResult]:
     """Bring every run that is ready up to date, and write the production's ``report.html``.
 
-    The catalog remembers ``calibrations`` and ``config``, so that all job managers agree.
+    The catalog remembers ``calibrations``, ``config`` and ``dialect``, so that all job managers
+    agree.
 
     Args:
         catalog: A ``Catalog``, or its location.
@@ -64,12 +74,14 @@ def produce(
         merge_size: As for ``process``.
         watch: Seconds to wait before looking for runs again, until interrupted.
         on_run: Called as each run ends.
+        dialect: Of the raw files, as for ``read``.
     """
     check_sizes(workers, chunk_size)
     if watch is not None and not 0 < watch < 1e9:
         raise UsageError(f"watch must be a positive number of seconds, not {watch}.")
     catalog = manager.open_catalog(catalog)
     _remember(catalog, calibrations, config)
+    remember_dialect(database_of(catalog), dialect)
     failures: dict[tuple[int, str], float] = {}
     with executor_for(workers, scheduler) as executor:
         job = Job(executor, chunk_size, merge_size)
@@ -130,6 +142,7 @@ def _task(catalog: Catalog, run: int) -> Task:
         given.to_dict(),
         lineage.of_reconstruction(given, config),
         procedures and [*procedures, source_hash("kloepy.calibration")],
+        *filter(None, [stored_dialect(database_of(catalog))]),
     )
 
     def work(steps: Steps) -> dict[str, Any]:
@@ -154,7 +167,9 @@ def _calibrate(
     conditions = given
     notes = []
     with held(inputs_of(steps.catalog, raw)) as inputs, recording() as seconds, timed("calibrate"):
-        held_columns = [inspect(item.path, tree=item.tree).columns for item in inputs]
+        held_columns = [
+            inspect(item.path, tree=item.tree, dialect=steps.dialect).columns for item in inputs
+        ]
         usable = []
         for name in names:
             if missing := {need for each in held_columns for need in missing_inputs(name, each)}:
@@ -162,8 +177,10 @@ def _calibrate(
             else:
                 usable.append(name)
         if usable:
-            chunks = chunks_of(inputs, steps.job.chunk_size, Request.of(()))
-            sample = partial(summed, request=Request(), executor=steps.job.executor, chunks=chunks)
+            chunks = chunks_of(inputs, steps.job.chunk_size, Request.of((), dialect=steps.dialect))
+            sample = partial(
+                summed, request=steps.request, executor=steps.job.executor, chunks=chunks
+            )
             found = calibrate(sample, usable, conditions=given, config=config)
             place = steps.place("calibration", key)
             found.save(place / "conditions.toml")

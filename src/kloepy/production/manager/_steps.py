@@ -6,7 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from kloepy.catalog import Catalog, File
-from kloepy.catalog.internal import Claim, Output, Step, disk_of, inputs_of
+from kloepy.catalog.internal import (
+    Claim,
+    Output,
+    Step,
+    database_of,
+    disk_of,
+    inputs_of,
+    stored_dialect,
+)
 from kloepy.chain import Config
 from kloepy.detector.conditions import Conditions
 from kloepy.errors import FileError
@@ -35,6 +43,8 @@ class Steps:
         self.fresh: list[str] = []
         """The names of the steps that had to be done now."""
         self.read: list[File] = []
+        self.dialect = stored_dialect(database_of(catalog))
+        self.request = Request.of(dialect=self.dialect)
         disk = disk_of(catalog)
         self.folder = disk / (f"mc/{claim.campaign}" if claim.campaign else "data") / str(claim.run)
 
@@ -49,6 +59,7 @@ class Steps:
     def reconstruct(self, raw: list[File], conditions: Conditions, config: Config) -> list[File]:
         processor = StreamProcessor(".", conditions=conditions, config=config)
         settings = lineage.of_reconstruction(conditions, config)
+        settings = lineage.digest(settings, self.dialect) if self.dialect else settings
         return self._each("reconstruct", "datarec", dict.fromkeys(raw, "raw"), processor, settings)
 
     def reduce(
@@ -113,12 +124,14 @@ class Steps:
                 units = {}
                 for file, item in zip(due, inputs, strict=True):
                     item = item._replace(dataset=datasets[file])
-                    notes = plan_input(item, Request(), []).notes if file.kind == "raw" else []
+                    notes = plan_input(item, self.request, []).notes if file.kind == "raw" else []
                     unit = Unit(
                         output_stem(item), keys[file], item, file.events, identity_at(item.path)
                     )
                     units[unit] = [file], notes
-                self.make(name, kind, settings, units, partial(run_processor, processor, Request()))
+                self.make(
+                    name, kind, settings, units, partial(run_processor, processor, self.request)
+                )
             self.fresh.append(name)
         steps = [step for key in keys.values() if (step := self.claim.step(key))]
         self.done += steps

@@ -7,6 +7,7 @@ from kloepy.production.processors._processors import (
     Reducer,
     StreamAndDstProcessor,
     StreamProcessor,
+    matching_columns,
     write_selections,
 )
 from kloepy.production.processors._tally import histograms, tally
@@ -20,6 +21,7 @@ __all__ = [
     "StreamProcessor",
     "histograms",
     "make_dst",
+    "matching_columns",
     "tally",
     "write_selections",
 ]

@@ -13,7 +13,15 @@ from kloepy.chain import Config, reconstruct
 from kloepy.constants import KAON, mass
 from kloepy.detector.conditions import Conditions
 from kloepy.events import COLLECTIONS, has, update
-from kloepy.events.internal import Table, columns_of, declared, require
+from kloepy.events.internal import (
+    Table,
+    columns_of,
+    declared,
+    names_of,
+    record_of,
+    require,
+    with_provenance,
+)
 from kloepy.matching.internal import FLIGHT
 
 _Step = Callable[[ak.Array, Conditions, Config], ak.Array]
@@ -29,8 +37,10 @@ def make_dst(
     """Drop digits, cells and hits. Columns of your own stay, unless their collection goes.
 
     With a ``stream``, first select its events and run its own steps. Simulated events are also
-    selected if their true topology belongs to the stream.
+    selected if their true topology belongs to the stream. The provenance lists under ``left_out``
+    what the DST lacks.
     """
+    before = set(columns_of(events))
     if stream is not None:
         check_name("DST stream", stream, DST_STREAMS)
         require(events, ["Stream"], "A stream's DST")
@@ -44,7 +54,14 @@ def make_dst(
     for name in columns_of(events):
         if (column := declared(name)) and (not column.dst or column.link in dropped):
             dropped.add(name)
-    return update(events, drop=sorted(dropped, reverse=True))
+    return with_left_out(update(events, drop=sorted(dropped, reverse=True)), before)
+
+
+def with_left_out(events: ak.Array, before: set[str]) -> ak.Array:
+    """Enter in the provenance which of the columns ``before`` the events have lost."""
+    kept = set(columns_of(events))
+    lost = names_of(before - kept, kept).split(", ") if before - kept else []
+    return with_provenance(events, left_out=sorted({*record_of(events).get("left_out", ()), *lost}))
 
 
 def _refit_kaons(events: ak.Array, conditions: Conditions, config: Config) -> ak.Array:

@@ -1,7 +1,10 @@
 """coffea processors for reconstruction, streaming and DST reduction. Use them with KloeSchema."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from fnmatch import fnmatchcase
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,13 +19,13 @@ from kloepy.chain.internal import Stages, checked_stages
 from kloepy.classify import Classifier
 from kloepy.classify.internal import checked_classifiers
 from kloepy.detector.conditions import Conditions
-from kloepy.errors import UsageError
-from kloepy.events import STREAMS, has
-from kloepy.events.internal import record_of, with_provenance
+from kloepy.errors import DataWarning, UsageError
+from kloepy.events import STREAMS, has, update
+from kloepy.events.internal import columns_of, owner_of, record_of, with_provenance
 from kloepy.io import write
 from kloepy.io.internal import Input
 from kloepy.production.jobs import chunk_folder, output_stem, piece_path, save_piece
-from kloepy.production.processors._dst import DST_STREAMS, make_dst
+from kloepy.production.processors._dst import DST_STREAMS, make_dst, with_left_out
 from kloepy.production.processors._tally import tally
 
 Selections = Iterable[tuple[str, ak.Array]]
@@ -54,10 +57,12 @@ class _WritingProcessor(ProcessorABC):
         conditions: Loadable[Conditions] = None,
         config: Loadable[Config] = None,
         classifiers: Iterable[Classifier] = (),
+        drop: Iterable[str] = (),
     ) -> None:
         self.output = Path(output).absolute()  # workers may have another working folder
         self.stages = checked_stages(stages)
         self.classifiers = checked_classifiers(classifiers)
+        self.drop = (drop,) if isinstance(drop, str) else tuple(drop)
         self.conditions = None if conditions is None else Conditions.load(conditions)
         self.config = None if config is None else Config.load(config)
 
@@ -66,15 +71,18 @@ class _WritingProcessor(ProcessorABC):
         chunk = getattr(events, "metadata", {})
         if "filename" not in chunk or not record_of(events):
             raise UsageError("Run this processor with coffea's Runner and schema=KloeSchema.")
-        with recording() as seconds:
+        # A job's workers show no warnings, so those of reconstruction go into its summary.
+        with recording() as seconds, _noted(_is_job(chunk)) as notes:
             with timed("read"):
                 events = with_provenance(ak.materialize(events))
             events = self._reconstruct(events)
             save = save_piece if _is_job(chunk) else write
-            written = write_selections(self._outputs(events), partial(self._path, chunk), save)
-        result = {**self._tally(events), "seconds": seconds}
+            left_out: dict[str, dict[str, int]] = {}
+            outputs = self._trimmed(self._outputs(events), left_out)
+            written = write_selections(outputs, partial(self._path, chunk), save)
+        result = {**self._tally(events), "seconds": seconds, "left_out": left_out}
         if _is_job(chunk):
-            return {**result, "written": written}
+            return {**result, "written": written, "warned": dict.fromkeys(notes, 1)}
         return {**result, "files": [str(self._path(chunk, name)) for name in written]}
 
     def postprocess(self, accumulator: dict[str, Any]) -> dict[str, Any]:
@@ -87,6 +95,15 @@ class _WritingProcessor(ProcessorABC):
         return run(
             run(events, self.stages) if self.stages else events, classifiers=self.classifiers
         )
+
+    def _trimmed(self, outputs: Selections, left_out: dict[str, dict[str, int]]) -> Selections:
+        """Drop what the user does not want, and enter in ``left_out`` all that outputs lack."""
+        for name, events in outputs:
+            if unwanted := self.drop and matching_columns(self.drop, columns_of(events)):
+                events = with_left_out(update(events, drop=unwanted), set(columns_of(events)))
+            if lost := len(events) and record_of(events).get("left_out"):
+                left_out.setdefault(name.partition("/")[0], {}).update(dict.fromkeys(lost, 1))
+            yield name, events
 
     def _tally(self, events: ak.Array) -> dict[str, Any]:
         return tally(events)
@@ -106,7 +123,7 @@ class ReconstructionProcessor(_WritingProcessor):
     """Writes every event, reconstructed, to ``output/reconstructed``.
 
     ``stages`` run afresh first; then whatever is still missing is made. ``conditions``,
-    ``config`` and ``classifiers`` are as for ``reconstruct``.
+    ``config`` and ``classifiers`` are as for ``reconstruct``, and ``drop`` as for ``process``.
     """
 
     def _outputs(self, events: ak.Array) -> Selections:
@@ -152,6 +169,33 @@ class Reducer(DstProcessor):
 
     def _outputs(self, events: ak.Array) -> Selections:
         return self._dsts(events, events.metadata["dataset"].split())
+
+
+def matching_columns(patterns: Iterable[str], columns: Iterable[str]) -> list[str]:
+    """Pick the columns whose name, or whose collection's, matches a pattern with ``*``."""
+    return [
+        name
+        for name in columns
+        if any(
+            fnmatchcase(each, pattern) for pattern in patterns for each in (name, owner_of(name))
+        )
+    ]
+
+
+@contextmanager
+def _noted(is_wanted: bool) -> Iterator[list[str]]:
+    notes: list[str] = []
+    if not is_wanted:
+        yield notes
+        return
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        yield notes
+    for each in caught:
+        if issubclass(each.category, DataWarning):
+            notes.append(str(each.message))
+        else:
+            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
 
 
 def _is_job(chunk: Mapping[str, Any]) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 
 from kloepy.analysis import luminosity
 from kloepy.constants import C
+from kloepy.dc import Status
 from kloepy.events import STREAMS, has
 from kloepy.events.internal import Table, dotted, numbers
 
@@ -64,6 +65,9 @@ def tally(events: ak.Array) -> dict[str, Any]:
     if "streams" in counts:
         streamed = np.logical_or.reduce([numbers(events["Stream"][name]) for name in STREAMS])
         counts["unclassified"] = int(np.count_nonzero(~streamed))
+    if has(events, "tracking_status"):
+        is_cut_short = numbers(events["tracking_status"]) == Status.CUT_SHORT
+        counts["tracking_cut_short"] = int(np.count_nonzero(is_cut_short))
     if has(events, "Tag.bhabha_tracks"):
         counts["luminosity"] = luminosity(events).value
     filled = {

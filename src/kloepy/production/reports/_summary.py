@@ -11,6 +11,8 @@ from kloepy.events import STREAMS
 from kloepy.production.processors import histograms
 
 _VERSION = 1
+_MANY_CUT_SHORT = 0.1  # four times the share among φ decays
+_FEWEST_EVENTS = 100  # for a share to mean something
 
 
 def totals(results: Iterable[dict[str, Any]]) -> dict[str, Any]:
@@ -19,6 +21,7 @@ def totals(results: Iterable[dict[str, Any]]) -> dict[str, Any]:
         "events_read": 0,
         "streams": dict.fromkeys(STREAMS, 0),
         "unclassified": 0,
+        "tracking_cut_short": 0,
         "luminosity": 0.0,
         "compile_seconds": 0.0,
         **{key: {} for key in ("tags", "stored", "filter", "seconds", "bins")},
@@ -33,6 +36,21 @@ def totals(results: Iterable[dict[str, Any]]) -> dict[str, Any]:
 
 
 def summarise(results: Iterable[dict[str, Any]], **lists: list[Any]) -> dict[str, Any]:
+    results = list(results)
     total = totals(results)
     total["histograms"] = histograms(total.pop("bins"))
+    left_out = accumulate((each.get("left_out", {}) for each in results), {})
+    total["left_out"] = {kind: sorted(names) for kind, names in sorted(left_out.items())}
+    warned = sorted({note for each in results for note in each.get("warned", ())})
+    lists["warnings"] = [*lists.get("warnings", ()), *warned, *_of_tracking(total)]
     return {"format_version": _VERSION, "kloepy": __version__, **total, **lists}
+
+
+def _of_tracking(total: dict[str, Any]) -> list[str]:
+    short, events = total["tracking_cut_short"], total["events_read"]
+    if short <= _MANY_CUT_SHORT * max(events, _FEWEST_EVENTS):
+        return []
+    return [
+        f"The search for tracks was cut short in {short:,} of {events:,} events, which may lack "
+        "tracks. Check the chamber's constants and the settings under [tracks]."
+    ]

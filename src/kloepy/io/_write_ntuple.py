@@ -1,0 +1,131 @@
+"""Write events as a KLOE ntuple, for ROOT macros that know nothing of kloepy."""
+
+import json
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import awkward as ak
+import numpy as np
+import uproot
+
+from kloepy._version import __version__
+from kloepy.errors import FallbackWarning, UsageError
+from kloepy.events import has
+from kloepy.events.internal import merged, offsets_of, record_of
+from kloepy.io._native import EXPORT
+from kloepy.io._replace import as_json, protect_inputs, replacing
+from kloepy.io.ntuple import BLOCKS, Dialect, Leaf, Ntuple, unfilled_in_words
+from kloepy.io.root import identity_at
+
+_VERSION = 1
+_ENTRIES = 10_000  # in a basket
+_BASKETS = 100  # that the tree has room for at first; making more takes uproot seconds
+_COMPRESSION = uproot.ZLIB(1)  # the one that every ROOT can read
+
+
+class Written(NamedTuple):
+    events: int
+    unfilled: str
+    """In words, what the events could not fill."""
+    provenance: dict[str, Any]
+
+
+def write_ntuple(target: Path, chunks: Iterable[ak.Array], dialect: Dialect) -> Written:
+    replaced = identity_at(target)
+    first: Ntuple | None = None
+    entries = 0
+    records: list[dict[str, Any]] = []
+    overfull: Counter[str] = Counter()
+    with (
+        replacing(target) as temporary,
+        temporary.open("w+b") as stream,
+        uproot.recreate(stream, compression=_COMPRESSION) as file,
+    ):
+        for events in _in_baskets(chunks):
+            records.append(record_of(events))
+            protect_inputs(target, replaced, records[-1])
+            ntuple = Ntuple(events, dialect)
+            if first is None:
+                first, tree = ntuple, _make_tree(file, dialect.tree, ntuple)
+            _check_alike(target, first, ntuple)
+            if len(events):
+                tree.extend({name: _array(leaf) for name, leaf in ntuple.leaves.items()})
+            entries += len(events)
+            overfull.update(ntuple.overfull)
+        if first is None:
+            raise UsageError(
+                f"{target}: there is no chunk to take the columns from. Write an empty array."
+            )
+        record = merged(records)
+        description = {
+            "format_version": _VERSION,
+            "tree": dialect.tree,
+            "unfilled": first.placeholders(),
+            "provenance": {**record, "kloepy": __version__},
+        }
+        file[EXPORT] = json.dumps(description, default=as_json)
+
+    unfilled = unfilled_in_words(first.unfilled.values())
+    for owner, count in overfull.items():
+        limit = BLOCKS[owner].limit
+        warnings.warn(
+            f"{target}: {count:,} events have more than {limit} rows of {owner}, which would "
+            f"overrun the arrays of a KLOE macro. Enlarge those, or write only the events with "
+            f"ak.num(events.{owner}) <= {limit}.",
+            FallbackWarning,
+            stacklevel=3,
+        )
+    return Written(entries, unfilled, record)
+
+
+def is_raw(events: ak.Array) -> bool:
+    """Tell whether events have digits, but nothing yet that was reconstructed from them."""
+    return has(events, "CellDigit") and not has(events, "Cluster")
+
+
+def _in_baskets(chunks: Iterable[ak.Array]) -> Iterator[ak.Array]:
+    for events in chunks:
+        if is_raw(events):
+            raise UsageError(
+                "These events are raw digits, and an ntuple holds what is reconstructed from them. "
+                "Write kloepy.reconstruct(events)."
+            )
+        for start in range(0, max(len(events), 1), _ENTRIES):
+            yield events[start : start + _ENTRIES]
+
+
+def _make_tree(file: Any, name: str, ntuple: Ntuple) -> Any:
+    types: dict[str, Any] = {}
+    for branch, leaf in ntuple.leaves.items():
+        if isinstance(leaf.values, ak.Array):
+            types[branch] = "string"
+        elif leaf.counter:
+            types[branch] = ak.type(_array(leaf)).content
+        else:
+            types[branch] = np.dtype((leaf.values.dtype, leaf.values.shape[1:]))
+    return file.mktree(
+        name,
+        types,
+        "PROD2NTU",
+        counter_name=lambda each: ntuple.leaves[each].counter,
+        initial_basket_capacity=_BASKETS,
+    )
+
+
+def _array(leaf: Leaf) -> np.ndarray | ak.Array:
+    if leaf.counts is None:
+        return leaf.values
+    rows = ak.contents.NumpyArray(np.ascontiguousarray(leaf.values))
+    offsets = ak.index.Index64(offsets_of(leaf.counts))
+    return ak.Array(ak.contents.ListOffsetArray(offsets, rows.to_RegularArray()))
+
+
+def _check_alike(target: Path, first: Ntuple, other: Ntuple) -> None:
+    def described(ntuple: Ntuple) -> set[tuple[str, str, bool]]:
+        return {(n, leaf.counter, n in ntuple.unfilled) for n, leaf in ntuple.leaves.items()}
+
+    if unlike := described(first) ^ described(other):
+        raise UsageError(f"{target}: {min(unlike)[0]} differs between chunks. Write them apart.")
