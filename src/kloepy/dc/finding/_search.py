@@ -18,7 +18,7 @@ checked for a wrong event start (``_start_time``).
 
 import numpy as np
 
-from kloepy._kernels.jit import helper, inlined, kernel
+from kloepy._kernels.jit import helper, kernel
 from kloepy._kernels.records import record
 from kloepy.dc._config import TrackConfig
 from kloepy.dc._workspace import (
@@ -107,7 +107,7 @@ def search(
     return len(runs)
 
 
-@inlined
+@helper  # inlined, it would take LLVM a minute longer
 def _run_pass(work: Workspace, hits: np.ndarray, chain: np.ndarray, seed_pass: np.void) -> None:
     scratch = work.scratch[0]
     scratch["seed_pass"] += 1
