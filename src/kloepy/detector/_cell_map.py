@@ -14,9 +14,9 @@ from kloepy.detector.calorimeter import (
     _BEND_Z,
     _ENDCAP_PITCH,
     _PLANE_DEPTH,
-    _THICKNESS,
     N_CELLS,
     N_PLANES,
+    THICKNESS,
     Calorimeter,
     along_fibre,
 )
@@ -50,7 +50,7 @@ def locate(cells: CellMap, x: float, y: float, z: float) -> tuple[int, float]:
         cosine = math.cos(module * math.tau / _MODULES)
         sine = math.sin(module * math.tau / _MODULES)
         depth, across = u * cosine + v * sine - geometry.barrel_face, v * cosine - u * sine
-        if not (0 <= depth < _THICKNESS and abs(z) < geometry.ends[_ENDCAP_CELLS, 1]):
+        if not (0 <= depth < THICKNESS and abs(z) < geometry.ends[_ENDCAP_CELLS, 1]):
             return -1, 0.0
         plane = min(int(depth / _PLANE_DEPTH), N_PLANES - 1)
         column = min(
@@ -72,7 +72,7 @@ def _endcap_cell(cells: CellMap, x: float, y: float, z: float) -> int:
     first += cells.columns[slot] * N_PLANES
     bent = max(abs(y - geometry.centre[first, 1]) - geometry.straight[first, 1], 0.0)
     depth = _BEND_Z - geometry.endcap_face - norm(bent, max(_BEND_Z - abs(z), 0.0))
-    if not 0 <= depth < _THICKNESS:
+    if not 0 <= depth < THICKNESS:
         return -1
     cell = first + min(int(depth / _PLANE_DEPTH), N_PLANES - 1)
     s = along_fibre(geometry, cell, y, z)

@@ -31,7 +31,8 @@ N_PLANES = 5
 BARREL = 2
 """The barrel's part number; 1 is the endcap at -z and 3 the one at +z."""
 
-_THICKNESS, _PLANE_DEPTH = 23.0, 4.44  # the last plane has the rest
+THICKNESS = 23.0  # cm
+_PLANE_DEPTH = 4.44  # cm; the last plane has the rest
 _BARREL_AXIS = (0.24, -0.67)
 _BARREL_RADII = (202.31, 206.75, 211.20, 215.64, 220.48)
 _BARREL_PITCHES = (4.40, 4.52, 4.63, 4.74, 4.82)
@@ -127,7 +128,7 @@ def cell_shapes() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return (
         np.column_stack([np.cos(angle), np.sin(angle), 0 * angle]),
         np.where(barrel, np.take(_BARREL_PITCHES, plane), _ENDCAP_PITCH),
-        np.where(plane < N_PLANES - 1, _PLANE_DEPTH, _THICKNESS - (N_PLANES - 1) * _PLANE_DEPTH),
+        np.where(plane < N_PLANES - 1, _PLANE_DEPTH, THICKNESS - (N_PLANES - 1) * _PLANE_DEPTH),
     )
 
 

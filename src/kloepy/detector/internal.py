@@ -20,7 +20,7 @@ from kloepy.detector._wires import (
     time_of,
 )
 from kloepy.detector.calorimeter import (
-    _THICKNESS,
+    THICKNESS,
     along_fibre,
     at_crack,
     cell_shapes,
@@ -36,7 +36,7 @@ __all__ = [
     "QUADRUPOLE_RADII",
     "QUADRUPOLE_Z",
     "REACH",
-    "_THICKNESS",
+    "THICKNESS",
     "Approach",
     "CellMap",
     "FieldGrid",

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from kloepy.detector import calorimeter, chamber
-from kloepy.detector.internal import _THICKNESS, QUADRUPOLE_RADII, QUADRUPOLE_Z, end_plate_z
+from kloepy.detector.internal import QUADRUPOLE_RADII, QUADRUPOLE_Z, THICKNESS, end_plate_z
 
 _FILL: dict[str, Any] = {
     "facecolor": "#e9edf2",
@@ -23,7 +23,7 @@ def along_beam(axes: "Axes") -> None:
     geometry = calorimeter.nominal()
     inner = geometry.barrel_face
     slope = np.tan(np.pi / 24)
-    outer = inner + _THICKNESS
+    outer = inner + THICKNESS
     module = np.array([inner, outer, outer, inner]) * (1 + 1j * slope * np.array([-1, -1, 1, 1]))
     for turn in np.exp(2j * np.pi * np.arange(24) / 24):
         axes.fill(
@@ -40,12 +40,12 @@ def from_above(axes: "Axes") -> None:
     radius = np.linspace(chamber.INNER_RADIUS, chamber.OUTER_RADIUS, 30)
     plate = end_plate_z(radius)
     for side in -1, 1:
-        _box(axes, (-215, 215), side * (geometry.barrel_face + np.array([0, _THICKNESS])))
+        _box(axes, (-215, 215), side * (geometry.barrel_face + np.array([0, THICKNESS])))
         for end in -1, 1:
             _box(axes, (end * QUADRUPOLE_Z, end * 200), side * np.array(QUADRUPOLE_RADII))
             _box(
                 axes,
-                end * (geometry.endcap_face + np.array([0, _THICKNESS])),
+                end * (geometry.endcap_face + np.array([0, THICKNESS])),
                 (side * 26, side * 194),
             )
         z = np.concatenate([plate, -plate[::-1], plate[:1]])
