@@ -40,13 +40,12 @@ def read_metadata(directory: uproot.ReadOnlyDirectory, path: str) -> dict[str, A
         return _merged(parts) if len(parts) > 1 else next(iter(parts), None)
 
 
-def unfilled_branches(directory: uproot.ReadOnlyDirectory, path: str, tree: str) -> set[str]:
-    """Return the branches of an exported ntuple that hold zeros only because macros expect them."""
+def exports_of(directory: uproot.ReadOnlyDirectory, path: str, tree: str) -> list[dict[str, Any]]:
+    """Return what kloepy noted if it wrote this ntuple, or the parts that hadd made it of."""
     with reading(path, "kloepy's record of the export"):
         keys = directory.keys(recursive=False, filter_name=EXPORT)
         parts = [json.loads(str(directory[key])) for key in keys]
-        ours = [part for part in parts if part["tree"] == tree.partition(";")[0]]
-        return {branch for part in ours for branch in part["unfilled"]}
+        return [part for part in parts if part["tree"] == tree.partition(";")[0]]
 
 
 def _merged(parts: list[dict[str, Any]]) -> dict[str, Any]:

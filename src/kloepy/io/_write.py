@@ -39,7 +39,7 @@ def write(
     if chosen := load_dialect(dialect):
         _, unfilled, record = write_ntuple(target, chunks, chosen)
         # An ntuple that is written back lacks only what its own macros never had.
-        if unfilled and (record.get("simulation") or record.get("left_out")):
+        if unfilled and any(map(record.get, ("simulation", "left_out", "collections"))):
             warnings.warn(f"{target}: {unfilled}", FallbackWarning, stacklevel=2)
     else:
         write_batches(target, (batch for chunk in chunks for batch in encode(chunk)))

@@ -12,7 +12,7 @@ import numpy as np
 import uproot
 
 from kloepy._version import __version__
-from kloepy.errors import FallbackWarning, UsageError
+from kloepy.errors import DataWarning, FallbackWarning, UsageError
 from kloepy.events import has
 from kloepy.events.internal import merged, offsets_of, record_of
 from kloepy.io._native import EXPORT
@@ -37,6 +37,7 @@ def write_ntuple(target: Path, chunks: Iterable[ak.Array], dialect: Dialect) -> 
     replaced = identity_at(target)
     first: Ntuple | None = None
     entries = 0
+    conflicts: dict[str, str] = {}
     records: list[dict[str, Any]] = []
     overfull: Counter[str] = Counter()
     with (
@@ -54,6 +55,7 @@ def write_ntuple(target: Path, chunks: Iterable[ak.Array], dialect: Dialect) -> 
             if len(events):
                 tree.extend({name: _array(leaf) for name, leaf in ntuple.leaves.items()})
             entries += len(events)
+            conflicts |= ntuple.conflicts
             overfull.update(ntuple.overfull)
         if first is None:
             raise UsageError(
@@ -63,12 +65,18 @@ def write_ntuple(target: Path, chunks: Iterable[ak.Array], dialect: Dialect) -> 
         description = {
             "format_version": _VERSION,
             "tree": dialect.tree,
+            "dialect": dialect.content,
             "unfilled": first.placeholders(),
             "provenance": {**record, "kloepy": __version__},
         }
         file[EXPORT] = json.dumps(description, default=as_json)
 
     unfilled = unfilled_in_words(first.unfilled.values())
+    for flag, word in sorted(conflicts.items()):
+        message = (
+            f"{target}: {flag} disagrees with {word}, which was written. Change that, or drop it."
+        )
+        warnings.warn(message, DataWarning, stacklevel=3)
     for owner, count in overfull.items():
         limit = BLOCKS[owner].limit
         warnings.warn(

@@ -191,6 +191,7 @@ def test_pdg_codes_and_particles_by_position(tmp_path):
         ("[units]\nEncl = 'GeV'", "Did you mean 'enecl'"),
         ("[units]\nnev = 'GeV'", "no unit that can be converted"),
         ("[conventions]\nfirst_index = 2", "must be 1 or 0"),
+        ("branches = 'nrun Tcll'", "Did you mean 'tcl'"),
         ("[counters]\nmine = 'Enecl'", "Unknown PROD2NTU counter"),
     ],
 )

@@ -200,3 +200,26 @@ def test_what_would_go_wrong_in_a_macro_is_said(events, ntuple, tmp_path):
         kloepy.write(path, [events, update(events, drop=["Cluster"])], dialect=FEW)
     assert_same(kloepy.read(path), crowded)
     assert len(kloepy.read(kloepy.write(tmp_path / "none.root", events[:0], dialect=FEW))) == 0
+
+
+def test_what_is_not_written_is_said(ntuple, events, tmp_path):
+    path = tmp_path / "f.root"
+    with pytest.warns(kloepy.FallbackWarning, match="hold zeros: Enecl"):
+        kloepy.write(path, kloepy.read(ntuple, collections=["Cluster.t"]), dialect=FEW)
+    with pytest.warns(
+        kloepy.DataWarning, match=r"StoredStream\.rad disagrees with StoredTag\.stream"
+    ):
+        kloepy.write(path, update(events, {"StoredStream.rad": np.ones(24, bool)}), dialect=FEW)
+
+
+def test_a_file_keeps_its_own_dialect(events, tmp_path):
+    dialect = {"branches": "nrun nv X Y", "names": {"X": "xv", "Y": "chivtx"}, "units": {"X": "mm"}}
+    back = kloepy.read(kloepy.write(tmp_path / "f.root", events, dialect=dialect))
+    assert ak.almost_equal(back.Vertex.x, events.Vertex.x)
+
+
+def test_the_association_is_written_by_track_too(simulated, tmp_path):
+    n = branches_of(kloepy.write(tmp_path / "f.root", simulated, dialect={"branches": "best_clu"}))
+    nearest = ak.firsts(simulated.Track.clusters.energy, axis=2)
+    chosen = simulated.Cluster.energy[ak.mask(n["best_clu"] - 1, n["best_clu"] > 0)]
+    assert chosen.to_list() == nearest.to_list()

@@ -5,7 +5,7 @@ import os
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -82,6 +82,8 @@ class Dialect:
     counters: tuple[tuple[str, str], ...] = ()
     """A counter of the group's, and the standard one whose rows it counts too."""
     conventions: Conventions = Conventions()
+    content: dict[str, Any] | None = field(default=None, compare=False)
+    """What the file of a user's own dialect holds."""
 
     def __repr__(self) -> str:
         # Jobs hash this to know whether they were done before, so it must not vary.
@@ -150,11 +152,12 @@ def _checked(where: str, name: str, content: Mapping[str, Any]) -> Dialect:
             name,
             content.get("tree", Dialect.tree).strip("/") or Dialect.tree,
             frozenset(str(each).lower() for each in content.get("recognised_by", ())),
-            _branches(content.get("branches", "")),
+            _branches(content.get("branches", ""), names),
             tuple(names.items()),
             tuple(_factors(content.get("units", {}), names).items()),
             tuple(_counters(content.get("counters", {})).items()),
             _conventions(content.get("conventions", {})),
+            None if where in _shipped_names() else dict(content),
         )
     except KloepyError as error:
         raise UsageError(f"{where}: {error}") from None
@@ -232,8 +235,14 @@ def _conventions(table: Mapping[str, Any]) -> Conventions:
     return Conventions(**table)
 
 
-def _branches(text: str) -> tuple[str, ...]:
+def _branches(text: str, names: Mapping[str, str]) -> tuple[str, ...]:
+    known = [*BRANCHES, *ALIASES, *map(str.lower, names)]
     for entry in text.split():
+        if (name := entry.partition("/")[0]).lower() not in known:
+            raise UsageError(
+                f"in branches, {name} is neither in [names] nor a PROD2NTU branch; your own "
+                f"columns are written without being listed. {suggest(name, known)}"
+            )
         if "/" in entry:
             check_name(f"type in {entry!r}:", entry.partition("/")[2], LEAF_TYPES)
     return tuple(text.split())

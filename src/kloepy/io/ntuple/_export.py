@@ -39,6 +39,10 @@ class Ntuple:
         self._columns = _flat_columns(self._events)
         self._restorer = Restorer(self._columns, dialect.conventions)
         self._spelt = dict(_spellings(dialect))
+        if not dialect.branches and "Track.stored_cluster" not in self._columns:
+            self._spelt.pop("best_clu", None)
+        self.conflicts = dict(self._restorer.conflicts())
+        """Flags that are not written, since a stored word says otherwise."""
         self._counts: dict[str, np.ndarray] = {}
         self._taken: set[str] = set()
         self._lone: set[str] = set()
@@ -168,7 +172,7 @@ def unfilled_in_words(unfilled: Iterable[str]) -> str:
     missing = set(unfilled)
     grouped: dict[str, list[str]] = {}
     for standard, each in BRANCHES.items():
-        if standard not in COUNTERS and standard not in ADDITIONS:
+        if standard not in COUNTERS and (standard in missing or standard not in ADDITIONS):
             grouped.setdefault(each.owner, []).append(standard)
     empty = [owner for owner, names in grouped.items() if owner and missing.issuperset(names)]
     zeros = [

@@ -10,7 +10,7 @@ from kloepy.errors import FileError
 from kloepy.events.internal import ALL_COLUMNS, declared
 from kloepy.io._layout import Block, Layout
 from kloepy.io.ntuple._blocks import ALIASES, BLOCKS, BRANCHES, COUNTERS, ESSENTIAL
-from kloepy.io.ntuple._dialect import Dialect, recognise, shipped, standard_name
+from kloepy.io.ntuple._dialect import Dialect, recognise, standard_name
 from kloepy.io.ntuple._recipes import IDS, recipes
 from kloepy.io.root import Tree
 
@@ -44,11 +44,11 @@ def ntuple_layout(tree: Tree, rename: Mapping[str, str | None], dialect: Dialect
                 break
     _adjust(layout, found, names.dialect)
     layout.notes += names.of_misshapen()
-    if dialect and dialect.name not in shipped():  # a misspelt name would leave a column out
+    if dialect and dialect.content:  # a misspelt name would leave a column out
         layout.notes += [
             f"{tree.path}: has no branch {name!r} of the dialect. {suggest(name, tree.branches)}"
             for name, _ in dialect.names
-            if not tree.named(name)
+            if not tree.named(name) and name not in tree.hidden
         ]
     layout.doubt_counters(tree, lambda branch: _is_decisive(layout.standard[branch]))
     for owner, block in layout.blocks.items():

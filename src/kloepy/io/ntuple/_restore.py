@@ -5,7 +5,7 @@ branches repeat others in another form, as a curvature repeats a momentum. Those
 they follow what a user has changed, and keep their stored digits wherever the two agree.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import NamedTuple
 
@@ -16,7 +16,15 @@ from kloepy.io._layout import Values
 from kloepy.io.ntuple import _convert as convert
 from kloepy.io.ntuple._blocks import BRANCHES
 from kloepy.io.ntuple._dialect import Conventions
-from kloepy.io.ntuple._recipes import FACTORS, FROM_ONE, IDS, STREAM_CODES, ZERO_IS_MISSING, ids_of
+from kloepy.io.ntuple._recipes import (
+    FACTORS,
+    FROM_ONE,
+    IDS,
+    STREAM_CODES,
+    ZERO_IS_MISSING,
+    ids_of,
+    recipes,
+)
 
 _AGREEMENT = 1e-5  # relative; some roundings of float32
 
@@ -24,6 +32,12 @@ _COLUMNS: dict[str, list[str]] = {}
 for _name in ALL_COLUMNS:
     if (_column := declared(_name)) and _column.branch:
         _COLUMNS.setdefault(_column.branch.lower(), []).append(_name)
+
+_FLAGS_OF_WORDS = {
+    "stored_filter": "StoredWord.filter",
+    **dict.fromkeys(dotted("Trigger", "calorimeter chamber"), "Trigger.code"),
+    **{f"StoredStream.{name}": "StoredTag.stream" for name in STREAM_CODES},
+}
 
 
 class _Rule(NamedTuple):
@@ -60,6 +74,14 @@ class Restorer:
                     return made
                 return np.where(rule.agrees(stored, made), stored, made)
         return stored
+
+    def conflicts(self) -> Iterator[tuple[str, str]]:
+        """Yield the flags that no longer agree with the stored word from which they were read."""
+        for name in _FLAGS_OF_WORDS.keys() & self.columns.keys():
+            if (word := self.columns.get(_FLAGS_OF_WORDS[name])) is not None:
+                read = recipes()[name][0].convert
+                if read and not np.array_equal(read(word), self.columns[name].flat):
+                    yield name, _FLAGS_OF_WORDS[name]
 
     def _stored(self, standard: str) -> np.ndarray | None:
         # A link says more than a stored id, except where it points at no row.
@@ -160,6 +182,14 @@ def _tracks_at(vertex: Values, rows: Values) -> np.ndarray:
     return np.bincount(position, minlength=len(rows.flat))
 
 
+def _first_cluster(track: Values, cluster: Values, rows: Values) -> np.ndarray:
+    assert rows.counts is not None
+    made = np.zeros(len(rows.flat) + 1, np.int64)
+    position = np.where(track.flat < 0, -1, track.flat + offsets_of(rows.counts)[track.event])
+    made[position[::-1]] = cluster.flat[::-1] + 1  # of several writes the last stays
+    return made[:-1]
+
+
 def _code(pdg: Values) -> np.ndarray:
     return convert.geant(pdg.flat)
 
@@ -235,6 +265,7 @@ def _add_event_rules() -> None:
     _rule("eclfilfo", ("stored_filter",), partial(_bits, (convert.PASSED_FILTER,)))
     for word in "eclfilfo", "eclfilfo2":
         _rule(word, ("Filter.passed",), partial(_bits, (convert.PASSED_FILTER,)))
+    _rule("best_clu", (*dotted("TrackCluster", "track cluster"), "Track.px"), _first_cluster)
     _rule("bene", dotted("Beam", "sqrt_s px py pz"), _size)
     _rule("ene_plane", tuple(f"Cluster.energy_plane{n}" for n in range(1, 6)), _stacked)
     limits = [1000, 100, 100, 10]  # of the part, module, column and plane

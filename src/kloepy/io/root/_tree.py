@@ -80,6 +80,7 @@ class Tree:
         self._shapes: dict[str, Shape | None] = {}
         self._by_leaf: dict[str, str] = {}
         self.leaves: list[str] = []
+        self.hidden: set[str] = set()
         self.is_rntuple = not isinstance(tree, uproot.TTree)
         with reading(path, f"tree {name!r}"):
             self.num_entries = int(tree.num_entries)  # ROOT 3 stored a float
@@ -98,8 +99,9 @@ class Tree:
 
     def hide(self, names: Iterable[str]) -> None:
         """Treat these branches as if they were not there."""
-        hidden = set(names)
-        self._take([self._branches[name] for name in self.branches if name not in hidden])
+        if hidden := set(names):
+            self.hidden |= hidden
+            self._take([self._branches[name] for name in self.branches if name not in hidden])
 
     def named(self, name: str) -> list[str]:
         """Return the branch with this name, or else the branches and leaves in any letter case."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,8 @@ from kloepy.errors import FileError
 from kloepy.events import SCALARS
 from kloepy.events.internal import names_of
 from kloepy.io._layout import Layout
-from kloepy.io._native import native_layout, read_metadata, unfilled_branches
-from kloepy.io.ntuple import ntuple_layout
+from kloepy.io._native import exports_of, native_layout, read_metadata
+from kloepy.io.ntuple import load_dialect, ntuple_layout
 from kloepy.io.root import TREE, Friend, Tree, friends_of, is_indexed, is_url, open_file, tree_names
 from kloepy.io.sources._request import Request
 
@@ -31,10 +32,12 @@ def find_tree(
     strangers = {}
     for each in [name] if name else names:
         tree = Tree.open(directory, path, each)
-        tree.hide(unfilled_branches(directory, path, each))
+        exports = exports_of(directory, path, each)
+        tree.hide(branch for part in exports for branch in part["unfilled"])  # these are only zeros
+        dialect = request.dialect or load_dialect(exports[0].get("dialect") if exports else None)
         strangers[tree] = _adopt_friends(directory, tree, names)
         ours = metadata if each.partition(";")[0] == TREE else None
-        layout = _layout(tree, ours, request)
+        layout = _layout(tree, ours, replace(request, dialect=dialect))
         if ours or len(layout.columns) > 1 or layout.blocks:
             candidates.append((tree, layout))
     if not candidates:

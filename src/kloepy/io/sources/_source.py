@@ -108,6 +108,8 @@ class Source:
         known = {key: path for key, path in stored.get("identities", {}).items() if path in origins}
         identities = {**known, self.identity: here}
         record = {**stored, "inputs": [here], "origins": origins, "identities": identities}
+        if self.request.collections is not None:
+            record["collections"] = list(self.request.collections)
         return record | ({"counters": self._own.counters} if self._own.counters else {})
 
     def _branches(self, columns: list[str]) -> set[str]:
