@@ -20,7 +20,7 @@ class Samples:
     @cached_property
     def with_cells(self) -> ak.Array:
         """Run 88220, with cells and track-to-cluster association."""
-        return self._read("run88220_h2root.root", "verver")
+        return self._read("run88220_h2root.root")
 
     @cached_property
     def with_preclusters(self) -> ak.Array:

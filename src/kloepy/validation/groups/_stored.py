@@ -76,7 +76,7 @@ def _association(events: ak.Array) -> Iterator[Figure]:
 
     stored = events.TrackCluster
     ours = keys(reconstruct(events, ["association"]).TrackCluster)
-    near = stored[(events.verver != -1) & (stored.distance < 25)]
+    near = stored[(stored.stored_direction != -1) & (stored.distance < 25)]
     name = "stored track-cluster pairs found, if forward and within 25 cm"
     yield share(name, np.isin(keys(near), ours), low=95)
     yield share("... of those within 30 cm", np.isin(keys(stored[stored.distance < 30]), ours))
