@@ -68,8 +68,8 @@ def test_the_stored_covariance_has_the_order_and_signs_of_kloepys_own(real):
     """A vertex fit can only add to a track's variance, through the walls, or leave it."""
     legs, tracks = real.VertexTrack, real.VertexTrack.fitted
     for name in "cov_k_k", "cov_cot_cot", "cov_phi_phi":
-        assert np.quantile(ak.ravel(legs[name] / tracks[name]), 0.1) > 0.99
-    assert np.quantile(ak.ravel(legs.cov_cot_cot / tracks.cov_cot_cot), 0.03) < 1.01
+        assert np.quantile(ak.drop_none(ak.ravel(legs[name] / tracks[name])), 0.1) > 0.99
+    assert np.quantile(ak.drop_none(ak.ravel(legs.cov_cot_cot / tracks.cov_cot_cot)), 0.03) < 1.01
     ours = kloepy.reconstruct(kloepy.simulate("bhabha", 100, seed=1)).VertexTrack
     assert ak.mean(legs.cov_phi_k > 0) > 0.8
     assert ak.mean(ours.cov_phi_k > 0) > 0.8

@@ -155,7 +155,8 @@ def test_an_export_reads_back_without_its_zeros(simulated, exported):
     assert back.Track.n_hits.to_list() == simulated.Track.n_hits.to_list()
     for owner in "Cluster", "Track":
         found, true = (
-            e.Particle.px[e[owner].particle.mask[e[owner].particle >= 0]] for e in (back, simulated)
+            e.Particle.px[ak.mask(e[owner].particle, e[owner].particle >= 0)]
+            for e in (back, simulated)
         )
         assert found.to_list() == true.to_list()
     assert back.StoredStream.ksl.to_list() == simulated.Stream.ksl.to_list()
