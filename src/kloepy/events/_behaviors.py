@@ -1,6 +1,7 @@
 """Methods and links of events and their collections."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import awkward as ak
@@ -48,10 +49,15 @@ def _hint(name: str, array: ak.Array) -> str:
         if name in array[owner].fields and not declared(f"{owner}.{name}"):
             return f"It is a column: {owner}.{name}."
     is_misspelt = name.lower() in map(str.lower, array.fields)
-    for column in () if is_misspelt or len(name) < 3 else ALL_COLUMNS:
-        if getattr(declared(column), "branch", "").lower() == name.lower():
-            return f"PROD2NTU's {name} is kloepy's {column}."
+    if not is_misspelt and len(name) > 2 and (column := _column_of_branch(name.lower())):
+        return f"PROD2NTU's {name} is kloepy's {column}."
     return suggest(name, array.fields)
+
+
+@cache  # every hasattr that fails comes here
+def _column_of_branch(name: str) -> str | None:
+    found = (c for c in ALL_COLUMNS if getattr(declared(c), "branch", "").lower() == name)
+    return next(found, None)
 
 
 @_behavior
