@@ -6,6 +6,7 @@ from kloepy.analysis._kinematic_fit import KinematicFit, best_pairing, kinematic
 from kloepy.analysis._least_squares import constrained_fit
 from kloepy.analysis._luminosity import Luminosity, luminosity
 from kloepy.analysis._masses import vertex_masses
+from kloepy.analysis._true_decays import decay_chains, is_decay
 from kloepy.analysis._truth import true_particles, true_streams
 
 __all__ = [
@@ -15,8 +16,10 @@ __all__ = [
     "Luminosity",
     "best_pairing",
     "constrained_fit",
+    "decay_chains",
     "flight_delays",
     "fragment_parents",
+    "is_decay",
     "kinematic_fit",
     "luminosity",
     "merge_fragments",

@@ -7,13 +7,14 @@ from typing import Annotated, Any
 
 import typer
 
+from kloepy._support.descriptor import is_descriptor
 from kloepy.cli import _options as options
 from kloepy.cli._console import progress_bar, say
 
 
 def simulate(
     process: Annotated[
-        str, typer.Argument(help="phi, ksl, kpm, bhabha, daq, ..., or a .hepmc file.")
+        str, typer.Argument(help="phi, ksl, kpm, bhabha, daq, ..., a decay, or a .hepmc file.")
     ],
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE", help="ROOT file to write.")
@@ -46,7 +47,8 @@ def simulate(
     generator = dataclasses.replace(
         settings.generator, decays=(*settings.generator.decays, *(decay or ()))
     )
-    count = 1000 if events is None and process in simulation.PROCESSES else events
+    is_endless = process in simulation.PROCESSES or is_descriptor(process)
+    count = 1000 if events is None and is_endless else events
     chunks = simulation.simulate_chunks(
         process,
         count,

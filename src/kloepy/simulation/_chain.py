@@ -20,6 +20,7 @@ from typing import Any
 import awkward as ak
 import numpy as np
 
+from kloepy._support.descriptor import is_descriptor
 from kloepy._support.settings import Loadable
 from kloepy._support.text import check_name
 from kloepy.detector.conditions import Beam, Conditions, Timing
@@ -29,6 +30,7 @@ from kloepy.events.internal import PROCESSES, make_collection, offsets_of
 from kloepy.simulation._background import from_library
 from kloepy.simulation._config import SimulationConfig
 from kloepy.simulation._digitize import digitize
+from kloepy.simulation._forced import forced_by
 from kloepy.simulation._overlay import merge_hits, merge_signals, wire_noise
 from kloepy.simulation._random import Purpose, keys
 from kloepy.simulation._rows import Rows
@@ -75,8 +77,11 @@ class Chain:
     ) -> "Chain":
         name = str(process)
         path = ""
+        config = SimulationConfig.load(config)
         if name.lower().endswith(HEPMC_SUFFIXES):
             name, path = "hepmc", name
+        elif is_descriptor(name):
+            name, config = forced_by(name, config)
         else:
             check_name("process", name, PROCESSES[:-1])
         check_counts(n=(0 if path and n is None else n, 0), seed=(seed, 0), first_event=(first, 0))
@@ -86,7 +91,7 @@ class Chain:
             n,
             int(seed),
             Conditions.load(conditions),
-            SimulationConfig.load(config),
+            config,
             first,
         )
         chain.conditions.check_runs([chain.conditions.run])

@@ -39,7 +39,8 @@ def simulate(
     Each event depends only on the settings, ``seed``, the run and its own number.
 
     Args:
-        process: One of ``simulation.PROCESSES``, or the path of a ``.hepmc`` file.
+        process: One of ``simulation.PROCESSES``, the path of a ``.hepmc`` file, or a decay to
+            force, such as ``"phi -> (K_S -> pi+ pi-) K_L"``.
         n: The number of events; None for all of a file.
         seed: A whole number, 0 or more.
         conditions: A ``Conditions``, a dict like it, or the path of a TOML file.

@@ -5,20 +5,9 @@ from functools import cache
 import numpy as np
 
 from kloepy._kernels.records import record
+from kloepy._support.particles import NEUTRAL, PDG
 from kloepy._support.text import check_name
 
-_NEUTRAL = {
-    "gamma": 22, "pi0": 111, "eta": 221, "eta'": 331, "rho0": 113, "omega": 223, "phi": 333,
-    "f0": 9010221, "a0": 9000111, "K_S": 310, "K_L": 130,
-}  # fmt: skip
-_PAIRED = {
-    ("e-", "e+"): 11, ("mu-", "mu+"): 13, ("pi+", "pi-"): 211, ("K+", "K-"): 321,
-    ("nu_e", "anti_nu_e"): 12, ("nu_mu", "anti_nu_mu"): 14,
-}  # fmt: skip
-
-PDG = _NEUTRAL | {
-    n: s * pdg for pair, pdg in _PAIRED.items() for n, s in zip(pair, (1, -1), strict=True)
-}
 NAMES = list(PDG)
 CODES = np.array(list(PDG.values()))
 
@@ -39,7 +28,7 @@ def species_of(name: str) -> int:
 
 
 def conjugate(species: int) -> int:
-    return species if NAMES[species] in _NEUTRAL else list(CODES).index(-CODES[species])
+    return species if NAMES[species] in NEUTRAL else list(CODES).index(-CODES[species])
 
 
 @cache
