@@ -1,11 +1,13 @@
 """Tools for analysis: kinematic fit, time of flight, masses, split clusters and luminosity."""
 
+from kloepy.analysis._corrections import corrected
 from kloepy.analysis._fragments import FragmentCuts, fragment_parents, merge_fragments
 from kloepy.analysis._identify import DepthCorrection, flight_delays
 from kloepy.analysis._kinematic_fit import KinematicFit, best_pairing, kinematic_fit
 from kloepy.analysis._least_squares import constrained_fit
-from kloepy.analysis._luminosity import Luminosity, luminosity
+from kloepy.analysis._luminosity import Luminosity, luminosity, luminosity_weights
 from kloepy.analysis._masses import vertex_masses
+from kloepy.analysis._photons import is_prompt_photon
 from kloepy.analysis._true_decays import decay_chains, is_decay
 from kloepy.analysis._truth import true_particles, true_streams
 
@@ -16,12 +18,15 @@ __all__ = [
     "Luminosity",
     "best_pairing",
     "constrained_fit",
+    "corrected",
     "decay_chains",
     "flight_delays",
     "fragment_parents",
     "is_decay",
+    "is_prompt_photon",
     "kinematic_fit",
     "luminosity",
+    "luminosity_weights",
     "merge_fragments",
     "true_particles",
     "true_streams",

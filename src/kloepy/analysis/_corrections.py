@@ -1,0 +1,185 @@
+"""Scales and smearing of simulated clusters and tracks, from a correctionlib file."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import awkward as ak
+import numpy as np
+import scipy
+
+from kloepy._support.hashing import scrambled
+from kloepy._support.numbers import plain_numbers
+from kloepy._support.text import check_name, read_text
+from kloepy.errors import FileError
+from kloepy.events import has, update
+from kloepy.events.internal import Table, numbers, require, with_provenance
+
+_NEUTRAL = {
+    "cluster_energy_scale": 1.0,
+    "cluster_energy_smearing": 0.0,
+    "cluster_time_shift": 0.0,
+    "cluster_time_smearing": 0.0,
+    "track_momentum_scale": 1.0,
+    "track_momentum_smearing": 0.0,
+}
+"""The corrections that a file may have, and their values if it has not."""
+
+
+@plain_numbers
+def corrected(
+    events: ak.Array,
+    corrections: str | os.PathLike[str],
+    variation: str = "nominal",
+    *,
+    seed: int = 0,
+) -> ak.Array:
+    """Return events with simulated clusters and tracks scaled and smeared; data are unchanged.
+
+    The file may hold ``cluster_energy_scale`` and ``track_momentum_scale``, which are factors;
+    ``cluster_energy_smearing`` and ``track_momentum_smearing``, which are relative widths; and
+    ``cluster_time_shift`` and ``cluster_time_smearing``, in ns. Their inputs are named
+    ``variation``, ``run``, ``cos_theta``, and ``energy`` or else ``pt``, ``p`` and ``charge``.
+    Tags are not made again.
+
+    Args:
+        events: Reconstructed events.
+        corrections: The path of a correctionlib JSON file.
+        variation: One of its categories. A correction that lacks it takes its ``"nominal"``.
+        seed: With the run and event numbers, it fixes the smearing, alike in all variations.
+    """
+    require(events, ["run", "event", "is_mc"], "Correcting")
+    file = _File(str(corrections), variation)
+    noise = _Noise(events, seed)
+    changes: dict[str, ak.Array] = {}
+    if has(events, "Cluster"):
+        changes |= _of_clusters(events, file, noise)
+    for owner in ("Track", "VertexTrack"):
+        if has(events, owner):
+            changes |= _of_tracks(events, owner, file, noise)
+    record = {"file": str(corrections), "variation": variation, "seed": seed}
+    return with_provenance(update(events, changes), corrections=record)
+
+
+class _File:
+    def __init__(self, path: str, variation: str) -> None:
+        import correctionlib  # it takes 0.3 s
+
+        self._path, self._variation = path, variation
+        text = read_text(path)
+        try:
+            self._set = correctionlib.CorrectionSet.from_string(text)
+            self._keys = {
+                each["name"]: set(_variations(each["data"]))
+                for each in json.loads(text)["corrections"]
+            }
+        except (RuntimeError, ValueError, KeyError) as error:
+            raise FileError(
+                f"{path}: is no correctionlib file ({error}). Check the file."
+            ) from None
+        for name in self._keys:
+            check_name(f"correction in {path}:", name, _NEUTRAL)
+        check_name(
+            f"variation in {path}:", variation, sorted({"nominal"}.union(*self._keys.values()))
+        )
+
+    def value(
+        self, name: str, inputs: Mapping[str, np.ndarray], is_wanted: np.ndarray
+    ) -> np.ndarray:
+        values = np.full(len(is_wanted), _NEUTRAL[name])
+        if name not in self._keys or not is_wanted.any():
+            return values
+        correction = self._set[name]
+        arguments: list[Any] = []
+        for each in correction.inputs:
+            check_name(f"input of {name} in {self._path}:", each.name, [*inputs, "variation"])
+            if each.name == "variation":
+                arguments.append(
+                    self._variation if self._variation in self._keys[name] else "nominal"
+                )
+            else:
+                arguments.append(
+                    inputs[each.name][is_wanted].astype(int if each.type == "int" else float)
+                )
+        try:
+            values[is_wanted] = correction.evaluate(*arguments)
+        except (RuntimeError, IndexError, ValueError) as error:
+            raise FileError(
+                f"{self._path}: {name} does not cover these events ({error}). Extend it."
+            ) from None
+        return values
+
+
+def _variations(node: Any) -> Iterator[str]:
+    if isinstance(node, dict) and node.get("input") == "variation":
+        yield from (item["key"] for item in node["content"])
+    for child in (
+        node.values() if isinstance(node, dict) else node if isinstance(node, list) else ()
+    ):
+        yield from _variations(child)
+
+
+class _Noise:
+    """Gaussian numbers that depend on the event and the row alone, and so not on chunks."""
+
+    def __init__(self, events: ak.Array, seed: int) -> None:
+        self.run, self.is_simulated = numbers(events["run"]), numbers(events["is_mc"])
+        keys = scrambled(np.full(len(events), seed, np.uint64))
+        for each in self.run, numbers(events["event"]):
+            keys = scrambled(keys + each.astype(np.uint64))
+        self._keys = keys
+
+    def draw(self, purpose: int, event: np.ndarray, row: np.ndarray) -> np.ndarray:
+        bits = scrambled(self._keys[event] + ((purpose << 32) + row).astype(np.uint64))
+        return np.asarray(scipy.special.ndtri(((bits >> np.uint64(12)) + 0.5) / 2**52))
+
+
+def _of_clusters(events: ak.Array, file: _File, noise: _Noise) -> dict[str, ak.Array]:
+    table = Table(events["Cluster"], "Cluster")
+    place = table.stack("x y z")
+    inputs = {
+        "run": noise.run[table.event],
+        "energy": table["energy"],
+        "cos_theta": place[:, 2] / np.linalg.norm(place, axis=1),
+    }
+
+    def changed(purpose: int, centre: str, width: str) -> tuple[np.ndarray, np.ndarray]:
+        middle, spread = (
+            file.value(n, inputs, noise.is_simulated[table.event]) for n in (centre, width)
+        )
+        return middle, spread * noise.draw(purpose, table.event, table.local)
+
+    scale, scatter = changed(0, "cluster_energy_scale", "cluster_energy_smearing")
+    shift, jitter = changed(1, "cluster_time_shift", "cluster_time_smearing")
+    values = {
+        "energy": table["energy"] * scale * np.maximum(1 + scatter, 0),
+        "t": table["t"] + shift + jitter,
+    }
+    return {
+        f"Cluster.{name}": table.jagged(each.astype(np.float32)) for name, each in values.items()
+    }
+
+
+def _of_tracks(events: ak.Array, owner: str, file: _File, noise: _Noise) -> dict[str, ak.Array]:
+    table = Table(events[owner], owner)
+    momentum = table.stack("px py pz")
+    size = np.linalg.norm(momentum, axis=1)
+    inputs = {
+        "run": noise.run[table.event],
+        "pt": np.hypot(*momentum.T[:2]),
+        "p": size,
+        "cos_theta": momentum[:, 2] / size,
+        "charge": table["charge"],
+    }
+    is_wanted = noise.is_simulated[table.event] & np.isfinite(inputs["cos_theta"])
+    scale, width = (
+        file.value(f"track_momentum_{n}", inputs, is_wanted) for n in ("scale", "smearing")
+    )
+    # A track is smeared alike in the chamber and at its vertex.
+    track = table.local
+    if "track" in table:
+        track = np.where(table["track"] < 0, track, table["track"])
+    factor = scale * (1 + width * noise.draw(2, table.event, track))
+    names = [name for name in ["px", "py", "pz", "px_last", "py_last", "pz_last"] if name in table]
+    return {f"{owner}.{n}": table.jagged((table[n] * factor).astype(np.float32)) for n in names}
