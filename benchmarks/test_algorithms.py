@@ -1,11 +1,16 @@
 """Clustering and the track fit, against the same work done with scipy."""
 
+import time
+
 import awkward as ak
 import numpy as np
+import pytest
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 import kloepy
+from kloepy.analysis._kinematic_fit import FitModel, _pairings
+from kloepy.analysis._measurements import measure
 from kloepy.detector import calorimeter
 from kloepy.events.model._chamber import TRACK_PARAMETERS
 from kloepy.simulation._background import _coordinates
@@ -97,3 +102,42 @@ def test_track_fit(race):
     pulls = (np.array(theirs)[:, TRACK_PARAMETERS.index("k")] - moved) / np.sqrt(tracks.cov_k_k)
     assert len(tracks) > 150
     assert np.median(np.abs(pulls)) < 0.2
+
+
+@pytest.fixture(scope="module")
+def seven_photons():
+    events = kloepy.reconstruct(kloepy.simulate("eta -> pi0 pi0 pi0", 4000, seed=1))
+    photons = events.Cluster[kloepy.analysis.is_prompt_photon(events, min_angle=0)]
+    return photons[ak.num(photons) == 7], events.Beam[ak.num(photons) == 7]
+
+
+def by_complex_steps(photons, beam, ways):
+    """The best χ² of these pairings, each fitted by ``constrained_fit`` in numpy."""
+    measured = measure(photons, None, beam, None)
+    values, covariance = measured.values, measured.covariance
+    models = [FitModel.of(measured, None, way, True, True) for way in ways]
+    fits = [kloepy.analysis.constrained_fit(values, covariance, m.constraints) for m in models]
+    return np.fmin.reduce([fit.chi2 for fit in fits])
+
+
+def test_seven_photon_fit(race, seven_photons):
+    photons, beam = seven_photons
+    ours, theirs = race(
+        lambda: kloepy.analysis.kinematic_fit(photons, beam=beam).chi2,
+        numpy=lambda: by_complex_steps(photons, beam, [()]),
+    )
+    assert np.sum(ours < 24.7) >= np.sum(theirs < 24.7) > 1000  # P > 1%
+
+
+def test_seven_photon_pairing(benchmark, note, seven_photons):
+    photons, beam = seven_photons
+    ours = benchmark.pedantic(
+        lambda: kloepy.analysis.best_pairing(photons, beam=beam).chi2, rounds=5, warmup_rounds=1
+    )
+    started = time.perf_counter()
+    ways = list(_pairings(list(range(7)), [kloepy.constants.mass(111)] * 3))
+    theirs = by_complex_steps(photons[:60], beam[:60], ways)
+    each = benchmark.stats["median"] / len(photons)
+    note("µs per event", 1e6 * each)
+    note("times faster than numpy", (time.perf_counter() - started) / 60 / each)
+    assert np.sum(ours[:60] < 29.1) >= np.sum(theirs < 29.1) > 40  # P > 1%

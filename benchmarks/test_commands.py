@@ -130,6 +130,8 @@ import gc, numba, kloepy
 events = kloepy.reconstruct(kloepy.simulate("phi", 200, seed=1))
 kloepy.production.make_dst(events, "kpm")
 kloepy.analysis.vertex_masses(events.VertexTrack)
+kloepy.analysis.fit_decay(events, "K_S -> pi+ pi-")
+kloepy.matching.trilaterate(events.Cluster)
 kloepy.simulation.extract_background(events, "out_of_time")
 kernels = [k for k in gc.get_objects() if isinstance(k, numba.core.registry.CPUDispatcher)]
 left = [k.__name__ for k in kernels if k.__module__.startswith("kloepy") and not k.signatures]

@@ -1,6 +1,8 @@
 """Tools for analysis: kinematic fit, time of flight, masses, split clusters and luminosity."""
 
 from kloepy.analysis._corrections import corrected
+from kloepy.analysis._decay_fit import fit_decay
+from kloepy.analysis._decay_options import DecayFitCuts
 from kloepy.analysis._fragments import FragmentCuts, fragment_parents, merge_fragments
 from kloepy.analysis._identify import DepthCorrection, flight_delays
 from kloepy.analysis._kinematic_fit import KinematicFit, best_pairing, kinematic_fit
@@ -10,9 +12,12 @@ from kloepy.analysis._masses import vertex_masses
 from kloepy.analysis._photons import is_prompt_photon
 from kloepy.analysis._true_decays import decay_chains, is_decay
 from kloepy.analysis._truth import true_particles, true_streams
+from kloepy.analysis.fitting import FitStatus
 
 __all__ = [
+    "DecayFitCuts",
     "DepthCorrection",
+    "FitStatus",
     "FragmentCuts",
     "KinematicFit",
     "Luminosity",
@@ -20,6 +25,7 @@ __all__ = [
     "constrained_fit",
     "corrected",
     "decay_chains",
+    "fit_decay",
     "flight_delays",
     "fragment_parents",
     "is_decay",

@@ -8,7 +8,7 @@ import awkward as ak
 import numpy as np
 import scipy
 
-from kloepy.analysis._least_squares import Solution, constrained_fit
+from kloepy.analysis._least_squares import Solution
 from kloepy.analysis._measurements import (
     COMMON,
     PHOTON,
@@ -18,6 +18,23 @@ from kloepy.analysis._measurements import (
     Origin,
     measure,
     warn_of_assumptions,
+)
+from kloepy.analysis.fitting import (
+    BALANCE,
+    COLLISION_AT,
+    CONSTRAINT,
+    LEAF,
+    MASS,
+    NODE,
+    OF_CLUSTER,
+    OF_TRACK,
+    OPTION,
+    SLOT,
+    TIME,
+    FitPlan,
+    Limits,
+    Offer,
+    fit_events,
 )
 from kloepy.constants import PI0, PION, C, mass
 from kloepy.errors import UsageError
@@ -58,7 +75,9 @@ def kinematic_fit(
         photons: ``Cluster`` rows; their errors are the published resolutions.
         tracks: ``VertexTrack`` rows, with their covariance.
         beam: ``events.Beam``; nominal values stand in for what it lacks, with a warning.
-        origin: A ``Vertex`` per event, where the photons start; by default the beam spot.
+        origin: A vertex per event, where the photons start; by default the beam spot. They start
+            at its time ``t`` if it has one. Otherwise a kaon is taken to have flown there, if it is
+            a ``PhotonVertex`` or over 8 cm from the spot.
         track_mass: In MeV, for all tracks or for each; by default the pion's.
         masses: Constraints such as ``[((0, 1), 134.98)]``: positions among the photons and then
             the tracks, and their mass in MeV.
@@ -66,9 +85,9 @@ def kinematic_fit(
         time_of_flight: Whether each photon must arrive at the speed of light.
     """
     measured = measure(photons, tracks, beam, origin)
-    warn_of_assumptions(measured, four_momentum)
+    warn_of_assumptions(measured.assumed, four_momentum, bool(measured.photons))
     model = FitModel.of(measured, track_mass, masses, four_momentum, time_of_flight)
-    return model.result(constrained_fit(measured.values, measured.covariance, model.constraints))
+    return model.solved([masses])[0]
 
 
 def best_pairing(
@@ -87,25 +106,14 @@ def best_pairing(
     By default the photons make as many π0 as they can. See ``kinematic_fit``.
     """
     measured = measure(photons, tracks, beam, origin)
-    warn_of_assumptions(measured, four_momentum)
+    warn_of_assumptions(measured.assumed, four_momentum, bool(measured.photons))
     pair_masses = [mass(PI0)] * (measured.photons // 2) if pair_masses is None else pair_masses
     ways = list(_pairings(list(range(measured.photons)), list(pair_masses)))
     if not pair_masses or not ways:
         raise UsageError(f"{measured.photons} photons cannot make {len(pair_masses) or 1} pairs.")
-    best = None
-    choice = np.zeros(len(measured.values), np.int64)
-    for i, way in enumerate(ways):
-        model = FitModel.of(measured, track_mass, way, four_momentum, time_of_flight)
-        found = constrained_fit(measured.values, measured.covariance, model.constraints)
-        best = best or found
-        better = found.converged & ~(found.chi2 >= best.chi2)
-        for kept, new in zip(best, found, strict=True):
-            kept[better] = new[better]
-        choice[better] = i
-    assert best
-    return model.result(best)._replace(
-        pairing=np.array([[pair for pair, _ in way] for way in ways])[choice]
-    )
+    model = FitModel.of(measured, track_mass, ways[0], four_momentum, time_of_flight)
+    best, choice = model.solved(ways)
+    return best._replace(pairing=np.array([[pair for pair, _ in way] for way in ways])[choice])
 
 
 def _pairings(free: list[int], masses: list[float]) -> Iterator[_Masses]:
@@ -202,29 +210,69 @@ class FitModel(NamedTuple):
             parts.append((squared[..., None] - value**2) / (2 * max(value, 1.0)))
         return np.concatenate(parts, axis=-1)
 
+    def solved(self, ways: list[_Masses]) -> tuple[KinematicFit, np.ndarray]:
+        """Fit each event with the best of these sets of masses, and say which that is."""
+        values, factor = self.measured.values, self.measured.factor
+        offer = Offer(values, factor, np.zeros(len(values) + 1, np.int64), np.zeros(0, OPTION))
+        found = fit_events(self._for_kernels(ways), offer, Limits(np.inf, 0, np.inf, False))
+        chi2 = found.chi2[:, 0]
+        fitted = np.where(np.isnan(found.values[:, 0]), values, found.values[:, 0])
+        solution = Solution(fitted, chi2, found.pulls[:, 0], np.isfinite(chi2))
+        return self.result(solution), found.pairing[:, 0].clip(0)
+
+    def _for_kernels(self, ways: list[_Masses]) -> FitPlan:
+        photons, tracks = self.measured.photons, self.measured.tracks
+        first_track = len(COMMON) + len(PHOTON) * photons
+        leaves = [
+            (0.0, OF_CLUSTER, len(COMMON) + len(PHOTON) * i, COLLISION_AT) for i in range(photons)
+        ]
+        for i, value in enumerate(np.broadcast_to(self.track_mass, tracks)):
+            leaves.append((value, OF_TRACK, first_track + len(TRACK) * i, COLLISION_AT))
+        constraints = [(0.0, TIME, 0, i, 0, 0) for i in range(photons * self.time_of_flight)]
+        constraints += [(0.0, BALANCE, 2 ** len(leaves) - 1, 0, 0, 0)] * self.four_momentum
+        terms: dict[tuple[float, int], int] = {}
+        pairings = [
+            [
+                terms.setdefault((value, sum(1 << int(i) for i in {*members})), len(terms))
+                for members, value in way
+            ]
+            for way in ways
+        ]
+        return FitPlan(
+            np.array(leaves, LEAF),
+            np.array(constraints, CONSTRAINT),
+            np.array([(value, MASS, members, 0, 0, 0) for value, members in terms], CONSTRAINT),
+            np.array(pairings, np.int64).reshape(len(ways), len(ways[0])),
+            np.zeros((len(ways), 0), NODE),
+            np.zeros(0, SLOT),
+            np.zeros(self.measured.values.shape[1], np.bool_),
+        )
+
     def result(self, solution: Solution) -> KinematicFit:
         with np.errstate(all="ignore"):
-            p4 = np.moveaxis(self.kinematics(solution.fitted)[0], -1, 0)
+            p4 = self.kinematics(solution.fitted)[0]
+        momenta = vectors(**dict(zip(("px", "py", "pz", "E"), p4.reshape(-1, 4).T, strict=True)))
         groups = zip(
             ("common", "photons", "tracks"),
             (COMMON, PHOTON, TRACK),
             self.split(solution.pulls),
             strict=True,
         )
-        pulls = {
-            key: ak.zip(dict(zip(names, np.moveaxis(part, -1, 0), strict=True)))
-            for key, names, part in groups
-        }
+        pulls = {key: _records(names, part) for key, names, part in groups}
         return KinematicFit(
             solution.chi2,
             self.ndf,
             scipy.special.chdtrc(self.ndf, np.maximum(solution.chi2, 0)),
             solution.converged,
-            vectors(
-                **{
-                    name: ak.from_regular(part)
-                    for name, part in zip(("px", "py", "pz", "E"), p4, strict=True)
-                }
-            ),
+            ak.unflatten(momenta, np.full(len(p4), p4.shape[1])),
             ak.zip(pulls, depth_limit=1),
         )
+
+
+def _records(names: Sequence[str], values: np.ndarray) -> ak.contents.Content:
+    """Name the entries of the last axis; ``ak.zip`` would cost a tenth as much as the fits."""
+    fields = [ak.contents.NumpyArray(each) for each in values.reshape(-1, len(names)).T]
+    records = ak.contents.RecordArray(fields, list(names))
+    if values.ndim == 2:
+        return records
+    return ak.contents.RegularArray(records, values.shape[1], zeros_length=len(values))
