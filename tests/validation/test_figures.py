@@ -7,7 +7,8 @@ from kloepy.validation._statistics import peak
 from kloepy.validation.groups._stored import start_time
 
 NEED_SAMPLES = {"stored", "showers"}
-SLOW = {"cells", "wires", "field", "beam"}  # tests/calibration has small versions
+# tests/calibration and tests/analysis have small versions.
+SLOW = {"cells", "wires", "field", "beam", "decays"}
 
 
 @pytest.mark.parametrize("group", [name for name in validation.GROUPS if name not in SLOW])

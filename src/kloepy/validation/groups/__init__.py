@@ -8,6 +8,7 @@ from kloepy.validation.groups._closure import (
     field_closure,
     wires_closure,
 )
+from kloepy.validation.groups._decays import decays
 from kloepy.validation.groups._fits import fits
 from kloepy.validation.groups._generators import generators
 from kloepy.validation.groups._kaons import kaons
@@ -23,6 +24,7 @@ __all__ = [
     "beam_closure",
     "cells_closure",
     "clock_closure",
+    "decays",
     "field_closure",
     "fits",
     "generators",
