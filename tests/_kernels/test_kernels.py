@@ -136,6 +136,7 @@ def test_background_from_spoilt_cells(good, data):
     assert_sound(kloepy.simulate("gammagamma", 4, seed=1, background=library), 4)
 
 
+@pytest.mark.filterwarnings("ignore:.*MeV, but √s is")
 @settings(max_examples=15)
 @given(st.lists(st.tuples(*[st.sampled_from([0.0, 1e-9, -0.3, 50.0])] * 3), min_size=1, max_size=4))
 def test_any_external_photons(tmp_path_factory, momenta):

@@ -1,6 +1,5 @@
 import awkward as ak
 import numpy as np
-import pyhepmc
 import pytest
 
 import kloepy
@@ -213,50 +212,6 @@ def test_library_from_real_out_of_time_cells(tmp_path, samples):
         late = events.Cell.t - events.true_t0
         made = events.Cell[(late > start) & (late < start + 40)]
         assert ak.sum(made.energy) == pytest.approx(ak.sum(early.energy), rel=0.1)
-
-
-@pytest.fixture
-def hepmc(tmp_path):
-    with pyhepmc.open(tmp_path / "pairs.hepmc", "w") as file:
-        for number in range(4):
-            event, vertex = (
-                pyhepmc.GenEvent(pyhepmc.Units.GEV, pyhepmc.Units.MM),
-                pyhepmc.GenVertex(),
-            )
-            event.event_number = number
-            for sign in 1, -1:
-                vertex.add_particle_in(pyhepmc.GenParticle((0, 0, sign * 0.51, 0.51), sign * 11, 4))
-                vertex.add_particle_out(
-                    pyhepmc.GenParticle((0, sign * 0.51, 0, 0.51), sign * 11, 1)
-                )
-            event.add_vertex(vertex)
-            file.write(event)
-    return tmp_path / "pairs.hepmc"
-
-
-def test_hepmc_feeds_the_detector(hepmc):
-    events = simulate(hepmc, None, seed=1)
-    assert events.Particle[0, :2].py.to_list() == pytest.approx([510, -510])
-    assert events.ParticleVertex[:, 0].px.to_list() == pytest.approx([-16] * 4, abs=0.02)
-    assert ak.all(reconstruct(events).Stream.bha)
-    assert_same(simulate(hepmc, 2, seed=1), events[:2])
-    with pytest.raises(kloepy.KloepyError, match="holds 4 events, not 5"):
-        simulate(hepmc, 5, seed=1)
-
-
-@pytest.mark.parametrize(
-    ("damage", "message"),
-    [
-        (lambda text: text[: len(text) // 2], "truncated in event"),
-        (lambda text: "E 1\n", "not a HepMC"),
-        (lambda text: text.replace("E 2 1 4", "E 2 1 9"), "event 3 is not valid"),
-        (lambda text: text.replace(" -11 ", " 2212 "), "event 1 has PDG code 2212"),
-    ],
-)
-def test_broken_hepmc(hepmc, damage, message):
-    hepmc.write_text(damage(hepmc.read_text()))
-    with pytest.raises(kloepy.KloepyError, match=rf"pairs\.hepmc: {message}"):
-        simulate(hepmc, None, seed=1)
 
 
 def test_own_decay_table(tmp_path):

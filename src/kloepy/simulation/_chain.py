@@ -33,6 +33,7 @@ from kloepy.simulation._digitize import digitize
 from kloepy.simulation._forced import forced_by
 from kloepy.simulation._overlay import merge_hits, merge_signals, wire_noise
 from kloepy.simulation._random import Purpose, keys
+from kloepy.simulation._record import BODY
 from kloepy.simulation._rows import Rows
 from kloepy.simulation._transported import Transported
 from kloepy.simulation._truth import truth_collections
@@ -114,17 +115,19 @@ class Chain:
     def _external(self, size: int) -> Iterator[tuple[np.ndarray, Primaries]]:
         beams = beams_of(self.conditions, self.config.generator)
         done = 0
-        for counts, bodies in read_hepmc(self.path, size):
-            counts = counts[: None if self.n is None else self.n - done]
+        for counts, bodies, origins in read_hepmc(self.path, size, self.n, beams.sqrt_s):
             events = self.first_event + done + np.arange(len(counts))
             offsets = offsets_of(counts)
             moving = self.config.generator.boost_external
             place_external(self.keys(events, Purpose.PRIMARIES), beams, offsets, bodies, moving)
+            for name, values in zip("xyzt", origins.T, strict=True):
+                bodies[name] += np.repeat(values, counts)
             yield events, Primaries(counts, bodies, np.full(len(counts), PROCESSES.index("hepmc")))
             done += len(counts)
-            if done == self.n:
-                return
-        if self.n is not None:
+        if self.n == 0:
+            nothing = np.zeros(0, np.int64)
+            yield nothing, Primaries(nothing, np.zeros(0, BODY), nothing)
+        elif self.n is not None and done < self.n:
             raise FileError(f"{self.path}: holds {done} events, not {self.n}. Ask for fewer.")
 
     def generate(self, numbers: np.ndarray, first: Primaries, world: World) -> ak.Array:

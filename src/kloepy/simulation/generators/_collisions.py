@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kloepy._kernels.jit import helper, kernel
+from kloepy.constants import C
 from kloepy.simulation._kinematics import (
     P4,
     along,
@@ -73,14 +74,17 @@ def collide(
 def place_external(
     keys: np.ndarray, beams: Beams, offsets: np.ndarray, bodies: np.ndarray, moving: bool
 ) -> None:
+    """Move another generator's events to the beam spot, and if ``moving`` boost them as the φ."""
     rng = np.empty(1, np.uint64)
     frame = _frame(beams, beams.sqrt_s)
     for i in range(len(keys)):
         rng[0] = keys[i]
         own = bodies[offsets[i] : offsets[i + 1]]
-        place(rng, beams, own)
         for body in own[: len(own) * moving]:
             put(body, boost(on_shell(body), frame, beams.sqrt_s))
+            start = boost(P4(body["x"], body["y"], body["z"], C * body["t"]), frame, beams.sqrt_s)
+            body["x"], body["y"], body["z"], body["t"] = start.px, start.py, start.pz, start.e / C
+        place(rng, beams, own)
 
 
 @helper
