@@ -45,7 +45,8 @@ def test_unlike_machines_do_not_share_compiled_code(tmp_path):
     assert [f"-numba{numba.__version__}-" in name for name in folders] == [True, True]
 
 
-def test_compiling_is_not_counted_as_time_per_event(monkeypatch):
+def test_compiling_is_not_counted_as_time_per_event(monkeypatch, tmp_path):
+    monkeypatch.setattr(jit, "_cache_root", lambda: tmp_path)  # or a second run would not compile
     monkeypatch.setattr(one_more, "__module__", "kloepy.none")
     clock = iter(range(0, 100, 10))
     monkeypatch.setattr(stopwatch, "time", SimpleNamespace(perf_counter=lambda: next(clock)))
