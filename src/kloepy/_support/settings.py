@@ -4,7 +4,6 @@ import dataclasses
 import math
 import numbers
 import os
-import tomllib
 import types
 import typing
 from collections.abc import Iterator, Mapping
@@ -12,7 +11,7 @@ from functools import cache
 from typing import Any, Self, TypeAlias, TypeVar
 
 from kloepy._support.html import table
-from kloepy._support.text import check_name, read_text
+from kloepy._support.text import check_name, parse_toml, read_text
 from kloepy.errors import UsageError
 
 Kind = TypeVar("Kind", bound="Settings")
@@ -72,10 +71,9 @@ class Settings:
     @classmethod
     def from_toml(cls, path: str | os.PathLike[str]) -> Self:
         """Build from a TOML file; what it leaves out keeps its default."""
+        values = parse_toml(read_text(path), path)
         try:
-            return cls.from_dict(tomllib.loads(read_text(path)))
-        except tomllib.TOMLDecodeError as error:
-            raise UsageError(f"{path}: not valid TOML: {error}. Mend that line.") from None
+            return cls.from_dict(values)
         except UsageError as error:
             raise UsageError(f"{path}: {error}") from None
 

@@ -4,8 +4,10 @@ import codecs
 import difflib
 import os
 import re
+import tomllib
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from kloepy.errors import FileError, MissingFileError, UsageError
 
@@ -34,6 +36,14 @@ def read_text(path: str | os.PathLike[str]) -> str:
     if "\0" in text:
         raise FileError(f"{path}: is binary, or UTF-16 with no byte-order mark. Save it as UTF-8.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def parse_toml(text: str, path: str | os.PathLike[str]) -> dict[str, Any]:
+    """Parse the text of a file, and name that file if it is not TOML."""
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise UsageError(f"{path}: not valid TOML: {error}. Mend that line.") from None
 
 
 def safe_name(path: str) -> str:

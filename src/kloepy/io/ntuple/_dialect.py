@@ -3,14 +3,13 @@
 import math
 import os
 import re
-import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-from kloepy._support.text import check_name, read_text, suggest
+from kloepy._support.text import check_name, parse_toml, read_text, suggest
 from kloepy.errors import KloepyError, UsageError
 from kloepy.io.ntuple._blocks import ALIASES, BRANCHES, COUNTERS
 
@@ -117,10 +116,7 @@ def dialect_content(given: DialectLike) -> dict[str, Any]:
             f"Unknown dialect {os.fspath(given)!r}. {suggest(os.fspath(given), _shipped_names())} "
             "For one of your own, give the path of its TOML file."
         )
-    try:
-        return tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise UsageError(f"{path}: not valid TOML: {error}. Mend that line.") from None
+    return parse_toml(read_text(path), path)
 
 
 @cache

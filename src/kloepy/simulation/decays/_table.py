@@ -2,7 +2,6 @@
 
 import cmath
 import math
-import tomllib
 from dataclasses import dataclass
 from functools import lru_cache
 from importlib.resources import files
@@ -11,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kloepy._support.settings import Settings, setting
-from kloepy._support.text import check_name, read_text
+from kloepy._support.text import check_name, parse_toml, read_text
 from kloepy.errors import UsageError
 from kloepy.simulation._record import MAX_BODIES
 from kloepy.simulation._species import K_LONG, K_SHORT, NAMES, conjugate, properties, species_of
@@ -99,12 +98,8 @@ def _build(
 
 
 def _parse(text: str, path: str) -> _Modes:
-    try:
-        entries = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise UsageError(f"{path}: not valid TOML: {error}. Mend that line.") from None
     table: _Modes = {}
-    for name, entry in entries.items():
+    for name, entry in parse_toml(text, path).items():
         try:
             parent = species_of(name)
             modes = _Entry.load(entry if isinstance(entry, dict) else {}).modes
