@@ -63,8 +63,12 @@ def share(name: str, flags: ArrayLike, **target: Any) -> Figure:
 
 
 def median(name: str, values: ArrayLike, unit: str, **target: Any) -> Figure:
-    """Measure a median; its error is half the range of the ranks within one deviation."""
+    return quantile(name, values, 0.5, unit, **target)
+
+
+def quantile(name: str, values: ArrayLike, level: float, unit: str, **target: Any) -> Figure:
+    """Measure a quantile; its error is half the range of the ranks within one deviation."""
     values = np.asarray(values, np.float64)
-    reach = min(0.5 / math.sqrt(values.size), 0.5)
-    low, middle, high = np.quantile(values, [0.5 - reach, 0.5, 0.5 + reach])
+    reach = math.sqrt(level * (1 - level) / values.size)
+    low, middle, high = np.quantile(values, np.clip([level - reach, level, level + reach], 0, 1))
     return Figure(name, float(middle), float(high - low) / 2, unit, **target)

@@ -12,7 +12,7 @@ from kloepy.constants import K_LONG, PI0
 from kloepy.errors import FallbackWarning
 from kloepy.matching import is_neutral, trilaterate
 from kloepy.simulation import simulate
-from kloepy.validation._figure import Figure, median, share, width
+from kloepy.validation._figure import Figure, median, quantile, share, width
 from kloepy.validation._statistics import peak
 from kloepy.validation._study import Study, blind
 
@@ -66,8 +66,8 @@ def _interference(study: Study, label: str, background: dict[str, float]) -> Ite
     passes = fit.probability > _GOOD
     yield share(f"π+π- π0π0, tagged and in the chamber, {label}: P > 1%", passes, low=70)
     miss = (fit.Node[:, 4].position - true)[passes]
-    yield _quantile("... 68% of those have the K_L's point within", miss.mag, high=1.5)
-    yield _quantile("... and its length of flight within", abs(miss.dot(true[passes].unit())))
+    yield _distance("... 68% of those have the K_L's point within", miss.mag, high=1.5)
+    yield _distance("... and its length of flight within", abs(miss.dot(true[passes].unit())))
     others = fit_decay(_in_chamber(_sample(study, _THREE_PI0, 6000, background))[0], _SIGNAL)
     yield share("... K_L → 3π0 that pass too", others.probability > _GOOD, high=2)
     yield from _trilateration(events, true)
@@ -95,12 +95,9 @@ def _trilateration(events: ak.Array, true: ak.Array) -> Iterator[Figure]:
     yield share("... and to within 20 cm", is_near(found), reference=reference)
 
 
-def _quantile(name: str, values: ak.Array, **target: Any) -> Figure:
-    reach = np.sqrt(0.68 * 0.32 / len(values))
-    low, middle, high, far = np.quantile(
-        np.asarray(values), np.clip([0.68 - reach, 0.68, 0.68 + reach, 0.95], 0, 1)
-    )
-    return Figure(name, middle, (high - low) / 2, "cm", tails=f"95% within {far:.1f} cm", **target)
+def _distance(name: str, values: ak.Array, **target: Any) -> Figure:
+    far = np.quantile(np.asarray(values), 0.95)
+    return quantile(name, values, 0.68, "cm", tails=f"95% within {far:.1f} cm", **target)
 
 
 def _closure(study: Study) -> Iterator[Figure]:
