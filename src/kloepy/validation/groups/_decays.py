@@ -92,7 +92,7 @@ def _trilateration(events: ak.Array, true: ak.Array) -> Iterator[Figure]:
     name = "... with four photons and other neutral clusters: trilaterated from all four"
     yield share(name, is_solved, low=85)
     reference = f"{ak.mean(is_near(alone)):.1%} if given the photons alone"
-    yield share("... and to within 20 cm", is_near(found), reference=reference)
+    yield share("... and to within 20 cm", is_near(found), low=85, reference=reference)
 
 
 def _distance(name: str, values: ak.Array, **target: Any) -> Figure:
