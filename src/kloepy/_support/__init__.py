@@ -1,1 +1,1 @@
-"""Settings, text and timing, which have no physics in them. Every package may use them."""
+"""Settings, text, timing and decay descriptors. Every package may use them."""

@@ -1,4 +1,4 @@
-"""Tools for analysis: kinematic fit, time of flight, masses, split clusters and luminosity."""
+"""Tools for analysis: fits of decays, truth, corrections, time of flight and luminosity."""
 
 from kloepy.analysis._corrections import corrected
 from kloepy.analysis._decay_fit import fit_decay
