@@ -51,6 +51,8 @@ from kloepy.detector.internal import (
 )
 from kloepy.detector.material import Medium, scattering_angle, stopping_power
 
+USUAL_STEP = 3.0
+"""From hit to hit, in cm."""
 _LONGEST_STEP = 8.0  # cm, over which the field and the gas may be taken as constant
 _SHORTEST_STEP = 0.2  # cm, near a wall
 _OVERSHOOT = 0.02  # cm, so that a step to a wall ends beyond it
@@ -115,10 +117,16 @@ def propagate(
 
 
 @inlined
+def is_near_walls(state: TrackState) -> bool:
+    """Tell whether one step can take a track to the inner walls, or it is among them."""
+    return state.x**2 + state.y**2 < (INNER_RADIUS + _LONGEST_STEP) ** 2
+
+
+@inlined
 def next_step(around: Surroundings, state: TrackState, path: float) -> float:
     """Shorten a path to one step, which ends just beyond the nearest wall if that is near."""
     limit = _LONGEST_STEP
-    if state.x**2 + state.y**2 < (INNER_RADIUS + _LONGEST_STEP) ** 2:
+    if is_near_walls(state):
         to_wall = survey(around.walls, state.x, state.y, state.z)[1] / secant(state)
         limit = min(limit, max(to_wall + _OVERSHOOT, _SHORTEST_STEP))
     return min(max(path, -limit), limit)

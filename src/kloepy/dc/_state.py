@@ -184,7 +184,13 @@ def jacobian(state: TrackState, bend: float, path: float, k_k: float) -> Jacobia
 
 
 @inlined
-def _apply(f: Jacobian, vector: np.ndarray) -> None:
+def load_jacobian(f: np.ndarray) -> Jacobian:
+    return Jacobian(f[0], f[1], f[2], f[3], f[4], f[5], f[6], f[7], f[8], f[9], f[10])
+
+
+@inlined
+def apply_jacobian(f: Jacobian, vector: np.ndarray) -> None:
+    """Replace v by Fv, which takes a change of the state from the start of a step to its end."""
     d, phi, k = vector[D], vector[PHI], vector[K]
     vector[D] = f.d_d * d + f.d_phi * phi + f.d_k * k
     vector[PHI] = f.phi_d * d + f.phi_phi * phi + f.phi_k * k
@@ -206,9 +212,9 @@ def apply_transpose(f: Jacobian, vector: np.ndarray) -> None:
 def transport_covariance(f: Jacobian, cov: np.ndarray) -> None:
     """Replace C by F C Fᵀ."""
     for i in range(N_PARAMETERS):
-        _apply(f, cov[i])
+        apply_jacobian(f, cov[i])
     for i in range(N_PARAMETERS):
-        _apply(f, cov[:, i])
+        apply_jacobian(f, cov[:, i])
 
 
 @inlined

@@ -52,17 +52,23 @@ TRACK_HIT = record("side path distance residual chi2", "hit relation")
 
 _COVARIANCE = N_PARAMETERS, N_PARAMETERS
 TRACK = record(
-    "chi2 mass dedx length kink_chi2", "start n_hits status kink_at",
+    "chi2 mass dedx length kink_chi2 turning_chi2", "start n_hits status kink_at",
     first=STATE_SIZE, last=STATE_SIZE, cov_first=_COVARIANCE, cov_last=_COVARIANCE,
 )  # fmt: skip
-"""A track with its states at both ends. It has ``n_hits`` track hits from ``start``, or is gone."""
+"""A track with its states at both ends. It has ``n_hits`` track hits from ``start``, or is gone.
+
+``kink_chi2`` is what a kink at hit ``kink_at`` would take from χ², and ``turning_chi2`` is what
+the other direction of flight would add to it.
+"""
 
 FILTER_STEP = record(
-    "innovation variance", "track_hit", jacobian=JACOBIAN_SIZE, slopes=3, cov_slopes=N_PARAMETERS
-)
+    "k_change flight_time innovation weight", "track_hit",
+    jacobian=JACOBIAN_SIZE, slopes=3, cov_slopes=N_PARAMETERS,
+)  # fmt: skip
 """One step of the fit, kept for the smoother. ``track_hit`` is -1 if it ends at no hit.
 
-``slopes`` is the measurement matrix H, in d, z and time, and ``cov_slopes`` is C Hᵀ.
+``k_change`` is that from the loss of energy. ``weight`` is 1/S, the inverse of the innovation's
+variance. ``slopes`` is the measurement matrix H, in d, z and time, and ``cov_slopes`` is C Hᵀ.
 """
 
 _SCRATCH = record(

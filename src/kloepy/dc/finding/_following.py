@@ -27,7 +27,7 @@ import numpy as np
 
 from kloepy._kernels.jit import helper, inlined
 from kloepy.dc._linear import add_outer, copy
-from kloepy.dc._propagation import GasRates, Hypothesis, gas_rates, step_in
+from kloepy.dc._propagation import USUAL_STEP, GasRates, Hypothesis, gas_rates, step_in
 from kloepy.dc._state import TrackState, along_helix, bending, corrected, secant, tangent
 from kloepy.dc._workspace import FREE, Hit, Workspace, layer_of
 from kloepy.dc.fitting import distance_slopes, project, read_drift
@@ -39,7 +39,6 @@ _SMALL_STRIDE, _LARGE_STRIDE = 1.4, 2.1  # of the probe: 0.7 heights of small an
 _SMALL_STRIDE_RADIUS = 60.0  # the small cells end a little inside it
 _LONGEST_OUTSIDE = 7.0  # path outside the cells, after which a track is taken to have left
 _LONGEST_REACH = 6.0  # along the track, from the probe to a wire that is tried
-_USUAL_STEP = 3.0  # from hit to hit
 
 # In cell heights from the wire.
 _WIDEST_REACH = 0.9  # a track that is further off cannot have fired it
@@ -74,7 +73,7 @@ def follow(
     outside = 0.0  # that the probe has gone since it was last in a cell
     cell = -1
     bend = bending(work.surroundings.field, state)
-    gas = gas_rates(particle, state, _USUAL_STEP)
+    gas = gas_rates(particle, state, USUAL_STEP)
 
     while (
         ahead < cuts.max_gap
@@ -117,7 +116,7 @@ def follow(
             n_hits += 1
             score = score + cuts.hit_score - chi2 / _CHI2_PER_POINT
             if n_hits % _HITS_PER_GAS_UPDATE == 0:
-                gas = gas_rates(particle, state, _USUAL_STEP)
+                gas = gas_rates(particle, state, USUAL_STEP)
             if score > best.score:
                 best = Leg(state, n_hits, score)
                 copy(scratch["best_cov"], scratch["cov"])

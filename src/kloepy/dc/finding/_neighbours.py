@@ -40,7 +40,7 @@ def wire_number(work: Workspace, layer: int, angle: float) -> float:
 def hit_at(work: Workspace, layer: int, number: int) -> int:
     """Return the hit on a layer's wire, or -1. The number may be up to one turn out of range."""
     size = work.wires.layers[layer]["n_wires"]
-    number += size * ((number < 0) - (number >= size))
+    number += size * (int(number < 0) - int(number >= size))
     return work.hit_on_wire[work.wires.layers[layer]["first_wire"] + number]
 
 

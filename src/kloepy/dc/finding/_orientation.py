@@ -18,7 +18,7 @@ from kloepy._kernels.jit import helper
 from kloepy.dc._state import TrackState, distance_between, load_state, reverse
 from kloepy.dc._workspace import TRIAL_TRACK, Track, Workspace, duplicate
 from kloepy.dc.finding._joining import WALL_GAP, change_of_momentum, gap_between
-from kloepy.dc.fitting import DECISIVE, orient, start_score
+from kloepy.dc.fitting import DECISIVE, keeps_direction, likely_mass, orient, start_score
 
 _NEAR = 18.0  # cm between two ends
 _KICK = 50.0  # MeV; π → μν changes the momentum by less, and a kaon's decay mostly by more
@@ -37,7 +37,8 @@ def orient_by_neighbours(work: Workspace, hits: np.ndarray) -> None:
         lead = _score(work, index, first) - _score(work, index, last)
         if track["mass"] == work.masses.kaon and not work.cuts.mass:
             lead += math.copysign(DECISIVE, norm(last.x, last.y) - norm(first.x, first.y))
-        if lead >= DECISIVE:
+        mass = likely_mass(work, first, track["dedx"], track["n_hits"])
+        if keeps_direction(track, lead) and mass == track["mass"]:
             continue
         trial = duplicate(work, track, TRIAL_TRACK)
         scratch["n_track_hits"] += trial["n_hits"]

@@ -1,8 +1,8 @@
 """Decide which way a particle flew along its hits.
 
 Each end gets a score, in units of χ², for how natural it is that a particle starts there. If the
-scores differ much, they decide. Otherwise the track is fitted both ways: the hits' times and the
-energy loss then favour one, and the difference in χ² is added to that of the scores.
+scores differ much, they decide. Otherwise the fit has a say: the hits' times and the energy loss
+favour one direction, and the difference in χ² (``_reversal``) is added to that of the scores.
 """
 
 import numpy as np
@@ -20,7 +20,7 @@ from kloepy.dc._state import (
     reverse,
     reverse_covariance,
 )
-from kloepy.dc._workspace import FEWEST_HITS, SPARE_TRACK, Track, Workspace, duplicate, span_of
+from kloepy.dc._workspace import FEWEST_HITS, Track, Workspace, span_of
 from kloepy.dc.fitting._fit import fit, refine
 from kloepy.dc.fitting._ionisation import likely_mass, truncated_mean
 from kloepy.detector.internal import end_plate_z
@@ -53,14 +53,18 @@ def orient(work: Workspace, hits: np.ndarray, track: Track, hint: float) -> bool
     lead = start_score(work, first) - start_score(work, reverse(last)) + hint
     if lead < 0:
         turn_round(work, track)
-    is_fitted = abs(lead) < DECISIVE and fit(work, hits, track)
-    if is_fitted:
-        backwards = duplicate(work, track, SPARE_TRACK)
-        turn_round(work, backwards)
-        if fit(work, hits, backwards) and backwards["chi2"] + abs(lead) < track["chi2"]:
-            turn_round(work, track)
-            is_fitted = False
-    return refine(work, hits, track, is_fitted)
+    if not fit(work, hits, track):
+        return False
+    is_right = keeps_direction(track, abs(lead))
+    if not is_right:
+        turn_round(work, track)
+    return refine(work, hits, track, is_right)
+
+
+@helper
+def keeps_direction(track: Track, lead: float) -> bool:
+    """Tell whether a fitted track flies the right way; its start scores ``lead`` over its end."""
+    return lead > 0 if abs(lead) >= DECISIVE else lead + track["turning_chi2"] >= 0
 
 
 @helper

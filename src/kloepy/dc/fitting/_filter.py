@@ -12,7 +12,15 @@ import numpy as np
 
 from kloepy._kernels.jit import helper, inlined
 from kloepy.dc._linear import add_outer, store
-from kloepy.dc._propagation import Hypothesis, cross_walls, next_step, step
+from kloepy.dc._propagation import (
+    USUAL_STEP,
+    Hypothesis,
+    cross_walls,
+    gas_rates,
+    is_near_walls,
+    next_step,
+    step_in,
+)
 from kloepy.dc._state import (
     JACOBIAN_K_K,
     TrackState,
@@ -27,6 +35,7 @@ from kloepy.dc.fitting._measurement import distance_slopes, project, read_drift
 from kloepy.detector.internal import approach
 
 _LOST = 50.0  # cm; a track that needs such a step to reach its next wire has lost its way
+_SAME_RATES = 0.003  # relative change of k, within which the rates of loss and scattering are kept
 
 
 @helper
@@ -39,6 +48,7 @@ def run_filter(
     """
     around, cov = work.surroundings, work.scratch[0]["cov"]
     particle = Hypothesis(track["mass"], work.scratch[0]["run"], True)
+    gas, k_of_gas = gas_rates(particle, state, USUAL_STEP), state.k
     n_steps = 0
     chi2 = 0.0
     path = old_path = 0.0  # to the previous hit, in this fit and in the one before
@@ -55,12 +65,16 @@ def run_filter(
                 part += approach(work.wires, hit["wire"], tangent(there)).path / secant(state)
             if n_steps == len(work.steps) or not abs(part) < _LOST:
                 return state, 0, np.inf
-            moved, jacobian = step(around, particle, state, cov, part)
+            if not abs(state.k - k_of_gas) < _SAME_RATES * abs(k_of_gas) or is_near_walls(state):
+                gas, k_of_gas = gas_rates(particle, state, USUAL_STEP), state.k
+            moved, jacobian = step_in(gas, around.field, True, state, cov, part)
             state, wall_k_k = cross_walls(around, particle, state, moved, cov, part)
 
             kept = work.steps[n_steps]
             store(kept["jacobian"], jacobian)
             kept["jacobian"][JACOBIAN_K_K] *= wall_k_k
+            kept["k_change"] = gas.loss * part * moved.k + state.k - moved.k
+            kept["flight_time"] = gas.flight_time * part
             kept["track_hit"] = index if is_at_wire else -1
             n_steps += 1
             remaining -= part
@@ -82,13 +96,13 @@ def _update(
     drift = read_drift(work.wires, hit, state, near, side)
     by_d, by_z = distance_slopes(state, near)
     slopes = by_d, by_z, side * drift.speed
-    variance = drift.variance + project(cov, slopes, kept["cov_slopes"])
+    weight = 1 / (drift.variance + project(cov, slopes, kept["cov_slopes"]))
     innovation = side * drift.distance - near.distance
-    add_outer(cov, kept["cov_slopes"], -1 / variance)
+    add_outer(cov, kept["cov_slopes"], -weight)
 
     store(kept["slopes"], slopes)
     kept["innovation"] = innovation
-    kept["variance"] = variance
+    kept["weight"] = weight
     track_hit["distance"] = drift.distance
     track_hit["relation"] = drift.relation
-    return corrected(state, kept["cov_slopes"], innovation / variance), innovation**2 / variance
+    return corrected(state, kept["cov_slopes"], innovation * weight), innovation**2 * weight

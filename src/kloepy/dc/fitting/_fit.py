@@ -17,6 +17,7 @@ from kloepy.dc._propagation import Hypothesis, step
 from kloepy.dc._state import N_PARAMETERS, K, T, TrackState, corrected, load_state
 from kloepy.dc._workspace import FEWEST_HITS, Track, Workspace, span_of
 from kloepy.dc.fitting._filter import run_filter
+from kloepy.dc.fitting._reversal import cost_of_turning
 from kloepy.dc.fitting._smoother import smooth
 
 # The least variances of the prior, in the order of the parameters.
@@ -62,6 +63,7 @@ def fit(work: Workspace, hits: np.ndarray, track: Track) -> bool:
     copy(track["cov_last"], scratch["cov"])
     track["chi2"] = chi2
 
+    track["turning_chi2"] = cost_of_turning(work, n_steps)
     smooth(work, track, n_steps)
     correction = scratch["vector"]
     for i in range(N_PARAMETERS):  # x + C λ and C - C Λ C, for the diagonal prior C

@@ -19,7 +19,7 @@ import numpy as np
 
 from kloepy._kernels.jit import helper, inlined
 from kloepy.dc._linear import clear, multiply
-from kloepy.dc._state import COT, N_PARAMETERS, PHI, D, Jacobian, K, T, Z, apply_transpose
+from kloepy.dc._state import COT, N_PARAMETERS, PHI, D, K, T, Z, apply_transpose, load_jacobian
 from kloepy.dc._workspace import FilterStep, Scratch, Track, TrackHit, Workspace
 
 _KINK_MARGIN = 3  # hits that each side of a kink must have
@@ -45,7 +45,7 @@ def smooth(work: Workspace, track: Track, n_steps: int) -> None:
             track_hit = work.track_hits[kept["track_hit"]]
             _add_hit(scratch, kept, track_hit)
             # The filter read this drift distance before that correction.
-            time_correction += kept["cov_slopes"][T] * kept["innovation"] / kept["variance"]
+            time_correction += kept["cov_slopes"][T] * kept["innovation"] * kept["weight"]
             track_hit["distance"] -= track_hit["side"] * kept["slopes"][2] * time_correction
 
             position = kept["track_hit"] - track["start"]
@@ -54,8 +54,7 @@ def smooth(work: Workspace, track: Track, n_steps: int) -> None:
             if kink_chi2 > track["kink_chi2"]:
                 track["kink_chi2"] = kink_chi2
                 track["kink_at"] = position
-        f = kept["jacobian"]
-        jacobian = Jacobian(f[0], f[1], f[2], f[3], f[4], f[5], f[6], f[7], f[8], f[9], f[10])
+        jacobian = load_jacobian(kept["jacobian"])
         apply_transpose(jacobian, gradient)
         for i in range(N_PARAMETERS):
             apply_transpose(jacobian, hessian[i])
@@ -66,21 +65,28 @@ def smooth(work: Workspace, track: Track, n_steps: int) -> None:
 @inlined
 def _add_hit(scratch: Scratch, kept: FilterStep, track_hit: TrackHit) -> None:
     gradient, hessian = scratch["gradient"], scratch["hessian"]
-    slopes, cov_slopes, variance = kept["slopes"], kept["cov_slopes"], kept["variance"]
+    slopes, cov_slopes, per_variance = kept["slopes"], kept["cov_slopes"], kept["weight"]
     mixed = scratch["vector"]  # Λ C Hᵀ
-    weight = (1 + multiply(hessian, cov_slopes, mixed, N_PARAMETERS) / variance) / variance  # w
-    pull = kept["innovation"] / variance  # u
+    form = multiply(hessian, cov_slopes, mixed, N_PARAMETERS)
+    weight = (1 + form * per_variance) * per_variance  # w
+    pull = kept["innovation"]
     for i in range(N_PARAMETERS):
-        pull -= cov_slopes[i] * gradient[i] * (1 / variance)
-    track_hit["residual"] = track_hit["side"] * pull / weight
-    track_hit["chi2"] = pull**2 / weight
+        pull -= cov_slopes[i] * gradient[i]
+    pull *= per_variance  # u
+    residual = pull / weight
+    track_hit["residual"] = track_hit["side"] * residual
+    track_hit["chi2"] = pull * residual
+    # Half of w Hᵀ H goes with each of the two mixed terms.
+    for i in range(N_PARAMETERS):
+        mixed[i] *= per_variance
     for a, i in enumerate((D, Z, T)):
         gradient[i] += slopes[a] * pull
+        mixed[i] -= slopes[a] * (weight / 2)
+    for a, i in enumerate((D, Z, T)):
         for j in range(N_PARAMETERS):
-            hessian[i, j] -= slopes[a] / variance * mixed[j]
-            hessian[j, i] -= slopes[a] / variance * mixed[j]
-        for b, j in enumerate((D, Z, T)):
-            hessian[i, j] += slopes[a] * slopes[b] * weight
+            term = slopes[a] * mixed[j]
+            hessian[i, j] -= term
+            hessian[j, i] -= term
 
 
 @inlined
