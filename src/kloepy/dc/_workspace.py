@@ -32,6 +32,8 @@ FEWEST_HITS = N_PARAMETERS + 1
 """Fewer hits leave a fit no degree of freedom."""
 SEED_HITS = 10
 """In the longest seed."""
+START_TRIALS = 101
+"""The most times that are tried as the event start."""
 _PROTON = 2212
 MAX_TRACKS = 60
 SPARE_TRACK, TRIAL_TRACK = MAX_TRACKS, MAX_TRACKS + 1  # rows for tracks that are being tried out
@@ -84,6 +86,8 @@ _SCRATCH = record(
     seed_residual=SEED_HITS, seed_pull=SEED_HITS, seed_slopes=(SEED_HITS, N_PARAMETERS),
     seed_cov=_COVARIANCE, seed_weights=(SEED_HITS, SEED_HITS),
     chi2_by_sides=1 << SEED_HITS, flip_costs=1 << SEED_HITS - 1,
+    # Of the search for the event start.
+    start_edges=START_TRIALS, start_likelihoods=START_TRIALS,
     # For the length of one function.
     vector=N_PARAMETERS, per_hit=2 * N_WIRES,
 )  # fmt: skip

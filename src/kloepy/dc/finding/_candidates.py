@@ -10,14 +10,13 @@ import math
 import numpy as np
 
 from kloepy._kernels.jit import helper, inlined
-from kloepy.dc._linear import copy, copy_scaled, store
 from kloepy.dc._propagation import Hypothesis
-from kloepy.dc._state import TrackState, reverse, reverse_covariance
-from kloepy.dc._workspace import FEWEST_HITS, FREE, SEED_HITS, Track, Workspace, layer_of, span_of
-from kloepy.dc.finding._chains import extend_view, pair_views, second_wires
+from kloepy.dc._state import TrackState
+from kloepy.dc._workspace import FEWEST_HITS, TRIAL_TRACK, Track, Workspace, layer_of, span_of
+from kloepy.dc.finding._chains import fill_view, pair_views, second_wires
 from kloepy.dc.finding._finish import finish
-from kloepy.dc.finding._following import Leg, follow
-from kloepy.dc.finding._neighbours import beside, hit_at, hits_in_layer
+from kloepy.dc.finding._growing import grow
+from kloepy.dc.finding._neighbours import beside, hits_in_layer
 from kloepy.dc.finding._runs import SHORTEST_RUN, crossing, fill_chain, line_between, run_length
 from kloepy.dc.finding._seed_fit import (
     NO_SIDES,
@@ -29,18 +28,27 @@ from kloepy.dc.finding._seed_fit import (
 from kloepy.dc.fitting import likely_mass, truncated_mean
 from kloepy.detector.chamber import N_LAYERS
 
-# A filter that turns back meets hits that it has used already, so it starts with wider errors.
-_REUSE_INFLATION = 16.0  # of the covariance
-_SEED_DEFLATION = 0.1  # undoes most of that for a seed, whose errors are cautious already
-_MAX_LEGS = 4  # of following, each in the direction opposite to the last
-_NEW_HITS = 3  # a leg that finds more than so many further hits is worth another
+
+@inlined
+def may_start_a_seed(
+    work: Workspace, hits: np.ndarray, chain: np.ndarray, first: int, seed_pass: np.void
+) -> bool:
+    """Make the first and cheapest tests of ``find_from``, which most noise fails."""
+    if seed_pass["is_along_layers"]:
+        return run_length(work, hits, first, 1) >= SHORTEST_RUN
+    chain, layer = chain[: seed_pass["seed_hits"]], layer_of(work, hits[first]["wire"])
+    chain[0] = first
+    for number in second_wires(work, hits, first, layer) if layer >= len(chain) - 1 else range(0):
+        if fill_view(work, hits, chain, layer, number):
+            return True
+    return False
 
 
 @helper
 def find_from(
     work: Workspace, hits: np.ndarray, chain: np.ndarray, first: int, seed_pass: np.void
 ) -> bool:
-    """Try the chains that start at hit ``first``, and tell whether one has led to a track."""
+    """Try the chains from a hit that ``may_start_a_seed``; tell whether one led to a track."""
     scratch = work.scratch[0]
     index = scratch["n_tracks"]
     candidate = work.tracks[index]
@@ -72,17 +80,10 @@ def _across_layers(
     """Try the chains of ``_chains``, and return the best score."""
     scratch, layer = work.scratch[0], layer_of(work, hits[first]["wire"])
     score = 0.0
-    if layer < len(chain) - 1:
-        return score
     seed_limit = scratch["n_seeds"] + work.cuts.seeds_per_hit
     chain[0] = first
     for number in second_wires(work, hits, first, layer):
-        chain[2] = hit_at(work, layer - 2, number)
-        if (
-            chain[2] < 0
-            or hits[chain[2]]["track"] != FREE
-            or not extend_view(work, hits, chain, layer)
-        ):
+        if not fill_view(work, hits, chain, layer, number):
             continue
         for partner in hits_in_layer(work, layer - 1):
             chain[1] = partner
@@ -103,8 +104,6 @@ def _along_layers(
     """Try the chains of ``_runs``, and return the best score."""
     scratch, layer = work.scratch[0], layer_of(work, hits[first]["wire"])
     length, score = run_length(work, hits, first, 1), 0.0
-    if length < SHORTEST_RUN:
-        return score
     last = beside(work, hits, first, length - 1)
     seed_limit = scratch["n_seeds"] + work.cuts.seeds_per_hit
     near = range(
@@ -149,61 +148,34 @@ def _try_seed(
     rough, fits = fit_wires(work, hits, chain, line)
     if not fits:
         return score
-    rival = work.track_hits[candidate["start"] + len(hits) :]  # beyond any that the candidate has
+    rival = work.tracks[TRIAL_TRACK]
+    rival["start"] = candidate["start"] + len(hits)  # beyond any hits that the candidate has
     for sides in best_sides(work, hits, chain, rough):
         if sides == NO_SIDES:
             break
         seed, fits = fit_drift_distances(work, hits, chain, rough, sides)
         if fits:
             for i in range(len(chain)):
-                rival[i]["hit"] = chain[i]
-            dedx = truncated_mean(work, hits, rival[: len(chain)], seed.cot)
+                work.track_hits[rival["start"] + i]["hit"] = chain[i]
+            rival["n_hits"] = len(chain)
+            dedx = truncated_mean(work, hits, work.track_hits[span_of(rival)], seed.cot)
             mass = likely_mass(work, seed, dedx, len(chain))
             particle = Hypothesis(mass, work.scratch[0]["run"], False)
-            score = _follow_both_ways(work, hits, particle, seed, rival, candidate, score)
+            own_score = grow(work, hits, particle, seed, rival)
+            if own_score > score and rival["n_hits"] >= FEWEST_HITS:
+                score = own_score
+                _adopt(work, rival)
             if score > work.cuts.clear_score:
                 break
     return score
 
 
 @helper
-def _follow_both_ways(
-    work: Workspace,
-    hits: np.ndarray,
-    particle: Hypothesis,
-    seed: TrackState,
-    rival: np.ndarray,
-    candidate: Track,
-    score: float,
-) -> float:
-    """Follow a seed inwards to one end, and from there all the way to the other.
-
-    If that finds new hits, it goes back again. Each whole leg lists its hits in ``rival``, and
-    replaces the candidate if it beats ``score``. Returns the best score.
-    """
+def _adopt(work: Workspace, rival: Track) -> None:
+    """Make the rival the candidate."""
     scratch = work.scratch[0]
-    copy_scaled(scratch["best_cov"], scratch["seed_cov"], _SEED_DEFLATION)
-    end = Leg(seed, 0, 0.0)
-    for leg in range(_MAX_LEGS):
-        start = reverse(end.state)
-        hits_before = end.n_hits
-        copy_scaled(scratch["cov"], scratch["best_cov"], _REUSE_INFLATION)
-        reverse_covariance(scratch["cov"])
-        end = follow(work, hits, particle, start, rival)
-        if end.n_hits < (FEWEST_HITS if leg else 2):
-            break
-        if leg == 0:  # it began in the middle of the seed, so it has only a part of the track
-            continue
-        if end.score > score:
-            score = end.score
-            candidate["n_hits"] = end.n_hits
-            for i in range(end.n_hits):
-                work.track_hits[candidate["start"] + i] = rival[i]
-            store(candidate["first"], start)
-            store(candidate["last"], end.state)
-            copy(candidate["cov_first"], scratch["best_cov"])
-            copy(candidate["cov_last"], scratch["best_cov"])
-        expected = hits_before + (SEED_HITS // 2 if leg == 1 else 0)  # the seed's outer half
-        if end.n_hits <= expected + _NEW_HITS:
-            break
-    return score
+    start = scratch["n_track_hits"]
+    for i in range(rival["n_hits"]):
+        work.track_hits[start + i] = work.track_hits[rival["start"] + i]
+    work.tracks[scratch["n_tracks"]] = rival
+    work.tracks[scratch["n_tracks"]]["start"] = start

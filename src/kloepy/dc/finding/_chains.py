@@ -16,7 +16,7 @@ import numpy as np
 
 from kloepy._kernels.jit import inlined
 from kloepy.dc._workspace import FREE, Workspace
-from kloepy.dc.finding._neighbours import azimuth, nearest_free, turn_between, wire_number
+from kloepy.dc.finding._neighbours import azimuth, hit_at, nearest_free, turn_between, wire_number
 
 _STEEPEST = 2.6  # path along a layer per step in radius
 # The window around a predicted azimuth is the first of these, widened by one of the others.
@@ -36,8 +36,13 @@ def second_wires(work: Workspace, hits: np.ndarray, first: int, layer: int) -> r
 
 
 @inlined
-def extend_view(work: Workspace, hits: np.ndarray, chain: np.ndarray, layer: int) -> bool:
-    """Fill the even positions from 4 on, and tell whether each has a hit."""
+def fill_view(
+    work: Workspace, hits: np.ndarray, chain: np.ndarray, layer: int, number: int
+) -> bool:
+    """Fill the even positions, with wire ``number`` at 2; tell whether each has a free hit."""
+    chain[2] = hit_at(work, layer - 2, number)
+    if chain[2] < 0 or hits[chain[2]]["track"] != FREE:
+        return False
     layers = work.wires.layers
     for i in range(4, len(chain), 2):
         before, last = azimuth(work, hits, chain[i - 4]), azimuth(work, hits, chain[i - 2])

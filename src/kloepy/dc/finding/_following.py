@@ -59,11 +59,19 @@ class Leg(NamedTuple):
 
 @helper
 def follow(
-    work: Workspace, hits: np.ndarray, particle: Hypothesis, state: TrackState, found: np.ndarray
+    work: Workspace,
+    hits: np.ndarray,
+    particle: Hypothesis,
+    state: TrackState,
+    found: np.ndarray,
+    is_upstream: bool,
 ) -> Leg:
-    """Go on from ``state`` and the scratch ``cov``, and list the track hits in ``found``."""
+    """Go on from ``state`` and the scratch ``cov``, and list the track hits in ``found``.
+
+    Hits with the scratch ``visit`` are left out, and new ones get it. ``is_upstream`` says that the
+    particle more likely flew the other way.
+    """
     scratch, cuts = work.scratch[0], work.cuts
-    scratch["visit"] += 1
     copy(scratch["best_cov"], scratch["cov"])
     best = Leg(state, 0, 0.0)
     n_hits = 0
@@ -73,7 +81,7 @@ def follow(
     outside = 0.0  # that the probe has gone since it was last in a cell
     cell = -1
     bend = bending(work.surroundings.field, state)
-    gas = gas_rates(particle, state, USUAL_STEP)
+    gas = _rates(particle, state, is_upstream)
 
     while (
         ahead < cuts.max_gap
@@ -116,13 +124,20 @@ def follow(
             n_hits += 1
             score = score + cuts.hit_score - chi2 / _CHI2_PER_POINT
             if n_hits % _HITS_PER_GAS_UPDATE == 0:
-                gas = gas_rates(particle, state, USUAL_STEP)
+                gas = _rates(particle, state, is_upstream)
             if score > best.score:
                 best = Leg(state, n_hits, score)
                 copy(scratch["best_cov"], scratch["cov"])
         if n_hits == hits_before:
             score -= _hole_penalty(work, hits, cell, probe)
     return best
+
+
+@inlined
+def _rates(particle: Hypothesis, state: TrackState, is_upstream: bool) -> GasRates:
+    gas = gas_rates(particle, state, USUAL_STEP)
+    sense = -1.0 if is_upstream else 1.0
+    return GasRates(sense * gas.loss, gas.error_growth, sense * gas.flight_time, gas.scattering)
 
 
 @inlined

@@ -32,7 +32,7 @@ from kloepy.dc._workspace import (
     Workspace,
     layer_of,
 )
-from kloepy.dc.finding._candidates import find_from
+from kloepy.dc.finding._candidates import find_from, may_start_a_seed
 from kloepy.dc.finding._curlers import drop_later_turns
 from kloepy.dc.finding._finish import is_wanted
 from kloepy.dc.finding._ghosts import drop_ghosts
@@ -124,6 +124,8 @@ def _run_pass(work: Workspace, hits: np.ndarray, chain: np.ndarray, seed_pass: n
         hit = hits[first]
         is_open = hit["track"] == FREE and hit["tried_in_pass"] != scratch["seed_pass"]
         if not (is_open and _has_room(work, len(hits))):
+            continue
+        if not may_start_a_seed(work, hits, chain, first, seed_pass):
             continue
         if crowding(hits, first) > seed_pass["max_crowding"]:
             continue

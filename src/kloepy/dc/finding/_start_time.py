@@ -12,7 +12,7 @@ import numpy as np
 from kloepy._kernels.jit import helper, inlined
 from kloepy.constants import C
 from kloepy.dc._state import load_state
-from kloepy.dc._workspace import OUT_OF_TIME, Track, Workspace, layer_of
+from kloepy.dc._workspace import OUT_OF_TIME, START_TRIALS, Track, Workspace, layer_of
 from kloepy.dc.finding._neighbours import azimuth, nearest_free
 from kloepy.detector.chamber import N_LAYERS
 from kloepy.detector.internal import raw_relation, time_of
@@ -23,7 +23,6 @@ _SPAN = 700.0  # ns over which most drift times lie
 _NOISE = 0.15  # the density of other hits, relative to that of drift times
 _PEAKING = 1.3  # the log-likelihood at the edge, relative to that of a flat spectrum
 _EVIDENCE = 6.0  # log-likelihood by which another edge must beat the usual one
-_MAX_TRIALS = 100
 _TIMING_HITS = 25
 _LINE_REACH = 2.5  # cell heights
 _EARLIEST, _LATEST = 120.0, 250.0  # ns; they allow for a wrong start, and for slow particles
@@ -37,14 +36,18 @@ def start_from_wires(work: Workspace, hits: np.ndarray) -> float:
         work.scratch[0]["per_hit"][size] = hits[hit]["t"]
         size += _is_in_a_line(work, hits, hit)
     times = work.scratch[0]["per_hit"][:size]
-    start = 0.0
-    highest = _log_likelihood(times, _USUAL_EDGE) + _EVIDENCE
-    for edge in times[:: 1 + size // _MAX_TRIALS]:
-        likelihood = _log_likelihood(times, edge)
-        if likelihood > highest:
-            highest = likelihood
-            start = edge - _DELAY
-    return start - _SPAN / size if start else 0.0  # the first of few hits comes late
+    stride = 1 + size // (START_TRIALS - 1)
+    edges = work.scratch[0]["start_edges"][: 1 + (size + stride - 1) // stride]
+    edges[0] = _USUAL_EDGE
+    for i in range(1, len(edges)):
+        edges[i] = times[(i - 1) * stride]
+    likelihoods = work.scratch[0]["start_likelihoods"]
+    _fill_log_likelihoods(times, edges, likelihoods)
+    likelihoods[0] += _EVIDENCE
+    best = 0
+    for i in range(len(edges)):
+        best = i if likelihoods[i] > likelihoods[best] else best
+    return edges[best] - _DELAY - _SPAN / size if best else 0.0  # the first of few hits comes late
 
 
 @helper
@@ -82,9 +85,13 @@ def _is_in_a_line(work: Workspace, hits: np.ndarray, hit: int) -> bool:
 
 
 @helper
-def _log_likelihood(times: np.ndarray, edge: float) -> float:
-    total = 0.0
-    for i in range(len(times)):
-        delay = (times[i] - edge) / (2 * _SPAN)
-        total += (delay >= 0) * max(1 - delay, 0.0)
-    return total * math.log(1 / _NOISE) * _PEAKING
+def _fill_log_likelihoods(times: np.ndarray, edges: np.ndarray, totals: np.ndarray) -> None:
+    at_the_edge = math.log(1 / _NOISE) * _PEAKING
+    per_delay = at_the_edge / (2 * _SPAN)
+    for i in range(len(edges)):
+        totals[i] = 0.0
+    for hit in range(len(times)):
+        time = times[hit]
+        for i in range(len(edges)):  # innermost, so that the processor does several at once
+            delay = time - edges[i]
+            totals[i] += max(at_the_edge - per_delay * delay, 0.0) if delay >= 0 else 0.0

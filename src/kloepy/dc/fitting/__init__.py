@@ -6,6 +6,7 @@ from kloepy.dc.fitting._direction import (
     is_at_a_wall,
     keeps_direction,
     orient,
+    reverse_hits,
     start_score,
     turn_round,
 )
@@ -25,6 +26,7 @@ __all__ = [
     "publish",
     "read_drift",
     "refit",
+    "reverse_hits",
     "start_score",
     "truncated_mean",
     "turn_round",

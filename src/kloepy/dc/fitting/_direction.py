@@ -70,13 +70,7 @@ def keeps_direction(track: Track, lead: float) -> bool:
 @helper
 def turn_round(work: Workspace, track: Track) -> None:
     """Make a track that of a particle flying the other way, with the same start and end times."""
-    track_hits = work.track_hits[span_of(track)]
-    length = track_hits[-1]["path"]
-    for i in range((len(track_hits) + 1) // 2):
-        a, b = track_hits[i], track_hits[-1 - i]
-        a["hit"], b["hit"] = b["hit"], a["hit"]
-        a["side"], b["side"] = -b["side"], -a["side"]
-        a["path"], b["path"] = length - b["path"], length - a["path"]
+    reverse_hits(work.track_hits[span_of(track)])
 
     first, last = load_state(track["first"]), load_state(track["last"])
     store(track["first"], reverse(last))
@@ -89,6 +83,17 @@ def turn_round(work: Workspace, track: Track) -> None:
     copy(track["cov_last"], spare)
     reverse_covariance(track["cov_first"])
     reverse_covariance(track["cov_last"])
+
+
+@helper
+def reverse_hits(track_hits: np.ndarray) -> None:
+    """List track hits as they are met the other way, with their paths from the new first."""
+    length = track_hits[-1]["path"]
+    for i in range((len(track_hits) + 1) // 2):
+        a, b = track_hits[i], track_hits[-1 - i]
+        a["hit"], b["hit"] = b["hit"], a["hit"]
+        a["side"], b["side"] = -b["side"], -a["side"]
+        a["path"], b["path"] = length - b["path"], length - a["path"]
 
 
 @helper
