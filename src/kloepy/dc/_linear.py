@@ -3,7 +3,7 @@
 import numpy as np
 
 from kloepy._kernels.jit import helper, inlined
-from kloepy.dc._state import N_PARAMETERS
+from kloepy.dc._state import N_PARAMETERS, mirror
 
 
 @inlined
@@ -70,6 +70,8 @@ def copy_scaled(target: np.ndarray, source: np.ndarray, factor: float) -> None:
 @inlined
 def add_outer(matrix: np.ndarray, vector: np.ndarray, scale: float) -> None:
     """Add ``scale`` times v vᵀ."""
+    values = vector[0], vector[1], vector[2], vector[3], vector[4], vector[5]  # are read once
     for i in range(N_PARAMETERS):
         for j in range(N_PARAMETERS):
-            matrix[i, j] += scale * vector[i] * vector[j]
+            matrix[i, j] += scale * values[i] * values[j]
+    mirror(matrix)

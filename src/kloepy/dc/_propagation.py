@@ -30,8 +30,10 @@ from kloepy.dc._state import (
     TrackState,
     Z,
     along_helix,
+    bending,
     jacobian,
     momentum,
+    reverse,
     secant,
     tangent,
     transport_covariance,
@@ -42,6 +44,7 @@ from kloepy.detector.internal import (
     FieldGrid,
     field_at,
     field_grid,
+    free_path,
     gas_at,
     make_walls,
     medium_of,
@@ -109,7 +112,7 @@ def propagate(
     for _ in range(_MAX_STEPS):
         if not abs(path) > 1e-9:
             break
-        part = next_step(around, state, path)
+        part = next_step(around, particle.run, state, path)
         moved, _ = step(around, particle, state, cov, part)
         state, _ = cross_walls(around, particle, state, moved, cov, part)
         path -= part
@@ -123,11 +126,13 @@ def is_near_walls(state: TrackState) -> bool:
 
 
 @inlined
-def next_step(around: Surroundings, state: TrackState, path: float) -> float:
-    """Shorten a path to one step, which ends just beyond the nearest wall if that is near."""
+def next_step(around: Surroundings, run: int, state: TrackState, path: float) -> float:
+    """Shorten a path to one step, which ends just beyond the next wall if that is near."""
     limit = _LONGEST_STEP
     if is_near_walls(state):
-        to_wall = survey(around.walls, state.x, state.y, state.z)[1] / secant(state)
+        ahead = tangent(state if path > 0 else reverse(state))
+        curvature = abs(bending(around.field, state) * state.k)
+        to_wall = free_path(around.walls, run, ahead, curvature)
         limit = min(limit, max(to_wall + _OVERSHOOT, _SHORTEST_STEP))
     return min(max(path, -limit), limit)
 

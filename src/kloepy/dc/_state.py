@@ -32,6 +32,8 @@ D, PHI, K, Z, COT, T = range(6)
 N_PARAMETERS = 6
 
 _SERIES_LIMIT = 0.09  # of α²; below it, four terms are as good as the exact formulas
+# Up to α = 1 it takes six, here from the highest, which still cost less than a sine.
+_LONGER_SERIES = tuple((1 / math.factorial(n), 1 / math.factorial(n + 1)) for n in range(12, 0, -2))
 
 
 class TrackState(NamedTuple):
@@ -120,6 +122,12 @@ def _sine_ratios(turn: float) -> tuple[float, float, float]:
     if x < _SERIES_LIMIT:
         second = 0.5 - x * (1 / 24 - x * (1 / 720 - x * (1 / 40320)))
         third = 1 / 6 - x * (1 / 120 - x * (1 / 5040 - x * (1 / 362880)))
+        return 1 - x * third, second, third
+    if x < 1:
+        second = third = 0.0
+        for of_second, of_third in _LONGER_SERIES:
+            second = of_second - x * second
+            third = of_third - x * third
         return 1 - x * third, second, third
     first = math.sin(turn) / turn
     return first, (1 - math.cos(turn)) / x, (1 - first) / x
@@ -215,6 +223,15 @@ def transport_covariance(f: Jacobian, cov: np.ndarray) -> None:
         apply_jacobian(f, cov[i])
     for i in range(N_PARAMETERS):
         apply_jacobian(f, cov[:, i])
+    mirror(cov)
+
+
+@inlined
+def mirror(matrix: np.ndarray) -> None:
+    """Copy the upper triangle to the lower. The compiler then drops the work that gave that."""
+    for i in range(N_PARAMETERS):
+        for j in range(i):
+            matrix[i, j] = matrix[j, i]
 
 
 @inlined

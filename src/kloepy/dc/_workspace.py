@@ -130,7 +130,7 @@ def make_workspace(config: TrackConfig, conditions: Conditions) -> Workspace:
         TrackCuts(**config.to_dict()),
         Masses(mass(PION), mass(ELECTRON), mass(KAON), mass(_PROTON)),
         np.zeros(1, _SCRATCH),
-        np.full(N_WIRES, -1),
+        np.full(N_WIRES, -1, np.int16),  # small, so that it stays in the cache
         np.zeros(N_LAYERS + 1, np.int64),
         np.zeros(8 * N_WIRES, TRACK_HIT),  # joining copies a track's hits, so there are several
         np.zeros(MAX_TRACKS + 2, TRACK),

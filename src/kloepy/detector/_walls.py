@@ -44,6 +44,29 @@ def survey(walls: np.ndarray, x: float, y: float, z: float) -> tuple[int, float]
 
 
 @helper
+def free_path(walls: np.ndarray, run: int, at: FreeState, curvature: float) -> float:
+    """Return a transverse path in cm within which a helix cannot reach an inner wall.
+
+    ``at`` has a transverse direction of unit length, and ``curvature`` is in 1/cm. A wall's gap
+    closes by at most v s + a s²/2 over a path s. So a track that heads for a wall is there in about
+    three such paths, and one that leaves a wall is not held up by it.
+    """
+    shortest = np.inf
+    for wall in walls:
+        if 0 < wall["radius"] < OUTER_RADIUS and run >= wall["first_run"]:
+            z, slope = (at.z, at.pz) if wall["shape"] == _SPHERE else (0.0, 0.0)
+            radius = math.sqrt(at.x**2 + at.y**2 + z**2)
+            # The gap is taken in r²/2, whose derivatives need no division.
+            gap = (wall["radius"] ** 2 - radius**2) / 2
+            speed = math.copysign(1.0, gap) * (at.x * at.px + at.y * at.py + z * slope)  # v
+            bend = curvature * max(radius, wall["radius"])
+            gain = max(bend + math.copysign(1 + slope**2, gap), 0.0)  # a
+            room = speed**2 + 2 * gain * abs(gap)
+            shortest = min(shortest, 2 * abs(gap) / max(speed + math.sqrt(room), 1e-12))
+    return shortest
+
+
+@helper
 def path_in(wall: np.void, at: FreeState) -> float:
     """Return the path through a wall that is crossed here; 0 where it does not reach."""
     rho = math.sqrt(at.x**2 + at.y**2)

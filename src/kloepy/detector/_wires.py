@@ -39,6 +39,8 @@ class Approach(NamedTuple):
     """Where a straight line passes a wire."""
 
     path: float
+    step: float
+    """The same in units of the line's direction vector; for a track's, that is transverse path."""
     distance: float
     """Signed: the line lies this far from the wire along the normal."""
     z: float
@@ -93,8 +95,10 @@ def approach(chamber: Wires, wire: int, state: FreeState) -> Approach:
     pv, vv = state.px * vx + state.py * vy + state.pz, vx * vx + vy * vy + 1
     dp, dv = dx * state.px + dy * state.py, dx * vx + dy * vy
     scale = 1 / math.sqrt(norm2)
+    step = (pv * dv - vv * dp) * scale * scale
     return Approach(
-        (pv * dv - vv * dp) * scale * scale * math.sqrt(p2),
+        step * math.sqrt(p2),
+        step,
         (dx * nx + dy * ny) * scale,
         state.z + (p2 * dv - pv * dp) * scale * scale,
         nx * scale,

@@ -15,7 +15,15 @@ from kloepy.detector._volumes import (
     inner_volumes,
     slabs,
 )
-from kloepy.detector._walls import gas_at, make_walls, medium_of, path_in, straggling, survey
+from kloepy.detector._walls import (
+    free_path,
+    gas_at,
+    make_walls,
+    medium_of,
+    path_in,
+    straggling,
+    survey,
+)
 from kloepy.detector._wires import (
     Approach,
     Wires,
@@ -87,6 +95,7 @@ __all__ = [
     "field_at",
     "field_grid",
     "fine_relation",
+    "free_path",
     "gap_to_face",
     "gas_at",
     "helix_step",

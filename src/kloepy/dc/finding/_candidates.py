@@ -150,10 +150,10 @@ def _try_seed(
         return score
     rival = work.tracks[TRIAL_TRACK]
     rival["start"] = candidate["start"] + len(hits)  # beyond any hits that the candidate has
-    for sides in best_sides(work, hits, chain, rough):
+    for choice, sides in enumerate(best_sides(work, hits, chain, rough)):
         if sides == NO_SIDES:
             break
-        seed, fits = fit_drift_distances(work, hits, chain, rough, sides)
+        seed, fits = fit_drift_distances(work, hits, chain, rough, sides, choice == 0)
         if fits:
             for i in range(len(chain)):
                 work.track_hits[rival["start"] + i]["hit"] = chain[i]

@@ -28,7 +28,7 @@ import numpy as np
 from kloepy._kernels.jit import helper, inlined
 from kloepy.dc._linear import add_outer, copy
 from kloepy.dc._propagation import USUAL_STEP, GasRates, Hypothesis, gas_rates, step_in
-from kloepy.dc._state import TrackState, along_helix, bending, corrected, secant, tangent
+from kloepy.dc._state import TrackState, along_helix, bending, corrected, tangent
 from kloepy.dc._workspace import FREE, Hit, Workspace, layer_of
 from kloepy.dc.fitting import distance_slopes, project, read_drift
 from kloepy.detector.internal import approach, cell_at
@@ -105,7 +105,7 @@ def follow(
                 continue
             here = probe if n_hits == hits_before else along_helix(state, bend, ahead)
             near = approach(work.wires, wire, tangent(here))
-            to_wire = ahead + near.path / secant(state)
+            to_wire = ahead + near.step
             is_too_wide = abs(near.distance) > _WIDEST_REACH * _cell_height(work, wire)
             if is_too_wide or not abs(to_wire - ahead) < _LONGEST_REACH:
                 continue

@@ -27,7 +27,7 @@ import numpy as np
 from kloepy._kernels.fast_math import norm
 from kloepy._kernels.jit import helper, inlined
 from kloepy.constants import C
-from kloepy.dc._linear import clear, invert, multiply
+from kloepy.dc._linear import add_outer, clear, invert, multiply
 from kloepy.dc._state import (
     COT,
     N_PARAMETERS,
@@ -43,7 +43,6 @@ from kloepy.dc._state import (
     corrected,
     jacobian,
     path_to,
-    secant,
     tangent,
 )
 from kloepy.dc._workspace import Scratch, Workspace, layer_of
@@ -63,11 +62,13 @@ _TIME_ERROR = 12.0  # ns, of that guess
 _PRIOR_WEIGHTS = (1e-2, 1.0, 400.0, 1e-4, 0.1, 1 / _TIME_ERROR**2)
 _SAGITTA = 0.002  # cm, twice what a tangent may stray from the helix
 _ITERATIONS = 2
+_NEARLY_STRAIGHT = 0.15  # rad from a chain's middle to its end; one step from a line then does
 _MAX_Z = 175.0  # cm, a little beyond the end plates
 
 _CHI2_PER_HIT = 2.5  # allowed after a fit
 _CHI2_OF_SIDES = 14.0  # allowed per degree of freedom before it, when the helix is still rough
 _RUNNER_UP = 25.0  # χ² within which a second choice of sides is tried too
+_BLOCK = 32  # choices of sides that are tested together
 
 _THIRD_DIFFERENCE = (1.0, -3.0, 3.0, -1.0)  # removes a parabola from four values
 
@@ -88,7 +89,11 @@ def fit_wires(
         scratch["seed_side"][i] = 0.0
     chi2 = 0.0
     for _ in range(_ITERATIONS):
-        state, chi2 = _improve(work, hits, chain, state, _WIRE_ERROR)
+        _linearise(work, hits, chain, state, False)
+        state, chi2 = _improve(scratch, len(chain), state, _WIRE_ERROR)
+        turn = bending(work.surroundings.field, state) * state.k * scratch["seed_path"][0]
+        if abs(turn) < _NEARLY_STRAIGHT:
+            break
     is_plausible = abs(state.k) < 1 / work.cuts.min_seed_pt and abs(state.z) < _MAX_Z
     return state, chi2 < _CHI2_PER_HIT * len(chain) and is_plausible
 
@@ -100,13 +105,16 @@ def best_sides(
     """Return the best choice of sides, and the best that gives another helix; or ``NO_SIDES``."""
     scratch, size = work.scratch[0], len(chain)
     weights, slopes, drift = scratch["seed_weights"], scratch["seed_slopes"], scratch["seed_drift"]
-    _linearise(work, hits, chain, state, _DRIFT_ERROR)
+    _linearise(work, hits, chain, state, True)
+    _fill_covariance(scratch, size, _DRIFT_ERROR)
     for i in range(size):
         multiply(scratch["seed_cov"], slopes[i], scratch["vector"], N_PARAMETERS)
-        for j in range(size):
-            weights[i, j] = (i == j) / _DRIFT_ERROR**2
+        for j in range(i + 1):
+            fitted = 0.0
             for n in range(N_PARAMETERS):
-                weights[i, j] -= scratch["vector"][n] * slopes[j, n] * (1 / _DRIFT_ERROR**4)
+                fitted += scratch["vector"][n] * slopes[j, n]
+            weight = (i == j) * (1 / _DRIFT_ERROR**2) - fitted * (1 / _DRIFT_ERROR**4)
+            weights[i, j] = weights[j, i] = weight
         scratch["seed_residual"][i] = -drift[i] - scratch["seed_miss"][i]
     chi2 = scratch["chi2_by_sides"]
     chi2[0] = multiply(weights, scratch["seed_residual"], scratch["seed_pull"], size)
@@ -124,14 +132,25 @@ def best_sides(
 
 @helper
 def fit_drift_distances(
-    work: Workspace, hits: np.ndarray, chain: np.ndarray, state: TrackState, sides: int
+    work: Workspace,
+    hits: np.ndarray,
+    chain: np.ndarray,
+    state: TrackState,
+    sides: int,
+    is_linearised: bool,
 ) -> tuple[TrackState, bool]:
-    """Return the helix for these sides and whether it fits. Its covariance is in ``seed_cov``."""
+    """Return the helix for these sides and whether it fits. Its covariance is in ``seed_cov``.
+
+    ``is_linearised`` says that the scratch record is still as ``best_sides`` left it.
+    """
+    scratch = work.scratch[0]
     for i in range(len(chain)):
-        work.scratch[0]["seed_side"][i] = 1.0 if sides >> i & 1 else -1.0
+        scratch["seed_side"][i] = 1.0 if sides >> i & 1 else -1.0
     chi2 = 0.0
-    for _ in range(_ITERATIONS):
-        state, chi2 = _improve(work, hits, chain, state, _DRIFT_ERROR)
+    for iteration in range(_ITERATIONS):
+        if iteration or not is_linearised:
+            _linearise(work, hits, chain, state, True)
+        state, chi2 = _improve(scratch, len(chain), state, _DRIFT_ERROR)
     return state, chi2 < _CHI2_PER_HIT * (len(chain) - 3)  # priors hold the other three parameters
 
 
@@ -161,9 +180,13 @@ def _tabulate_flips(scratch: Scratch, size: int) -> None:
 def _lowest(chi2: np.ndarray, size: int, limit: float, other: int, mask: int) -> int:
     """Return the best choice below ``limit`` that differs from ``other`` in ``mask``, unless -1."""
     best = NO_SIDES
-    for sides in range(1 << size):
-        if chi2[sides] < limit and (mask < 0 or (sides ^ other) & mask):
-            best, limit = sides, chi2[sides]
+    for start in range(0, 1 << size, _BLOCK):
+        block, n_below = chi2[start:], 0
+        for i in range(_BLOCK):  # the processor counts several at once, and most blocks have none
+            n_below += block[i] < limit
+        for sides in range(start, start + _BLOCK if n_below else start):
+            if chi2[sides] < limit and (mask < 0 or (sides ^ other) & mask):
+                best, limit = sides, chi2[sides]
     return best
 
 
@@ -206,56 +229,61 @@ def _point(
 
 @helper
 def _improve(
-    work: Workspace, hits: np.ndarray, chain: np.ndarray, state: TrackState, error: float
+    scratch: Scratch, size: int, state: TrackState, error: float
 ) -> tuple[TrackState, float]:
     """Take one Gauss-Newton step for hits of this error in cm; also return the χ² it predicts."""
-    scratch = work.scratch[0]
     gradient, change = scratch["gradient"], scratch["vector"]
-    if not _linearise(work, hits, chain, state, error):
+    if not _fill_covariance(scratch, size, error):
         return state, np.inf
-    chi2 = 0.0
+    chi2, weight = 0.0, 1 / error**2
     for n in range(N_PARAMETERS):
         gradient[n] = 0.0
-    for i in range(len(chain)):
+    for i in range(size):
         residual = scratch["seed_side"][i] * scratch["seed_drift"][i] - scratch["seed_miss"][i]
-        chi2 += (residual / error) ** 2
+        chi2 += residual**2 * weight
         for n in range(N_PARAMETERS):
-            gradient[n] += scratch["seed_slopes"][i, n] * (residual / error**2)
+            gradient[n] += scratch["seed_slopes"][i, n] * (residual * weight)
     chi2 -= multiply(scratch["seed_cov"], gradient, change, N_PARAMETERS)
     return corrected(state, change, 1.0), chi2
 
 
 @helper
-def _linearise(
-    work: Workspace, hits: np.ndarray, chain: np.ndarray, state: TrackState, error: float
-) -> bool:
-    """Fill each hit's path, distances and slopes, and ``seed_cov``; tell whether that exists."""
-    scratch = work.scratch[0]
-    paths, cov = scratch["seed_path"], scratch["seed_cov"]
-    bend = bending(work.surroundings.field, state)
-    weight = 1 / error**2
+def _fill_covariance(scratch: Scratch, size: int, error: float) -> bool:
+    """Fill ``seed_cov`` for the present sides, and tell whether it exists."""
+    cov = scratch["seed_cov"]
     clear(cov)
+    for i in range(size):
+        scratch["seed_slopes"][i, T] = scratch["seed_side"][i] * _DRIFT_SPEED
+        add_outer(cov, scratch["seed_slopes"][i], 1 / error**2)
+    for n in range(N_PARAMETERS):
+        cov[n, n] += _PRIOR_WEIGHTS[n]
+    return invert(cov, N_PARAMETERS)
+
+
+@helper
+def _linearise(
+    work: Workspace, hits: np.ndarray, chain: np.ndarray, state: TrackState, with_drift: bool
+) -> None:
+    """Fill each hit's path, miss and slopes, and its drift distance if that is asked for."""
+    scratch = work.scratch[0]
+    paths = scratch["seed_path"]
+    bend = bending(work.surroundings.field, state)
     for i in range(len(chain)):
         hit = hits[chain[i]]
         there = along_helix(state, bend, paths[i])
         near = approach(work.wires, hit["wire"], tangent(there))
-        paths[i] += near.path / secant(state)
-        if abs(bend * state.k) * near.path**2 > _SAGITTA:
+        paths[i] += near.step
+        if abs(bend * state.k) * near.step**2 > _SAGITTA:
             there = along_helix(state, bend, paths[i])
             near = approach(work.wires, hit["wire"], tangent(there))
-        layer = layer_of(work, hit["wire"])
-        time = hit["t"] - state.t - paths[i] / C - signal_delay(work.wires, layer, near.z)
         scratch["seed_miss"][i] = near.distance
-        scratch["seed_drift"][i] = distance_of(work.wires, raw_relation(layer), time)
+        scratch["seed_drift"][i] = 0.0
+        if with_drift:
+            layer = layer_of(work, hit["wire"])
+            time = hit["t"] - state.t - paths[i] / C - signal_delay(work.wires, layer, near.z)
+            scratch["seed_drift"][i] = distance_of(work.wires, raw_relation(layer), time)
 
         slopes = scratch["seed_slopes"][i]
         slopes[PHI] = slopes[K] = slopes[COT] = 0.0
         slopes[D], slopes[Z] = distance_slopes(there, near)
-        slopes[T] = scratch["seed_side"][i] * _DRIFT_SPEED
         apply_transpose(jacobian(state, bend, paths[i], 1.0), slopes)  # back to the reference point
-        for m in range(N_PARAMETERS):
-            for n in range(N_PARAMETERS):
-                cov[m, n] += slopes[m] * weight * slopes[n]
-    for n in range(N_PARAMETERS):
-        cov[n, n] += _PRIOR_WEIGHTS[n]
-    return invert(cov, N_PARAMETERS)

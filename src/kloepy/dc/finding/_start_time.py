@@ -94,4 +94,4 @@ def _fill_log_likelihoods(times: np.ndarray, edges: np.ndarray, totals: np.ndarr
         time = times[hit]
         for i in range(len(edges)):  # innermost, so that the processor does several at once
             delay = time - edges[i]
-            totals[i] += max(at_the_edge - per_delay * delay, 0.0) if delay >= 0 else 0.0
+            totals[i] += (delay >= 0) * max(at_the_edge - per_delay * delay, 0.0)

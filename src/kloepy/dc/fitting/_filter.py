@@ -27,7 +27,6 @@ from kloepy.dc._state import (
     along_helix,
     bending,
     corrected,
-    secant,
     tangent,
 )
 from kloepy.dc._workspace import FilterStep, Hit, Track, TrackHit, Workspace
@@ -58,11 +57,11 @@ def run_filter(
         remaining = track_hit["path"] - old_path
         is_at_wire = False
         while not is_at_wire:
-            part = next_step(around, state, remaining)
+            part = next_step(around, particle.run, state, remaining)
             is_at_wire = part == remaining
             if is_at_wire:  # aim the final step at the closest approach
                 there = along_helix(state, bending(around.field, state), remaining)
-                part += approach(work.wires, hit["wire"], tangent(there)).path / secant(state)
+                part += approach(work.wires, hit["wire"], tangent(there)).step
             if n_steps == len(work.steps) or not abs(part) < _LOST:
                 return state, 0, np.inf
             if not abs(state.k - k_of_gas) < _SAME_RATES * abs(k_of_gas) or is_near_walls(state):

@@ -19,7 +19,18 @@ import numpy as np
 
 from kloepy._kernels.jit import helper, inlined
 from kloepy.dc._linear import clear, multiply
-from kloepy.dc._state import COT, N_PARAMETERS, PHI, D, K, T, Z, apply_transpose, load_jacobian
+from kloepy.dc._state import (
+    COT,
+    N_PARAMETERS,
+    PHI,
+    D,
+    K,
+    T,
+    Z,
+    apply_transpose,
+    load_jacobian,
+    mirror,
+)
 from kloepy.dc._workspace import FilterStep, Scratch, Track, TrackHit, Workspace
 
 _KINK_MARGIN = 3  # hits that each side of a kink must have
@@ -60,6 +71,7 @@ def smooth(work: Workspace, track: Track, n_steps: int) -> None:
             apply_transpose(jacobian, hessian[i])
         for i in range(N_PARAMETERS):
             apply_transpose(jacobian, hessian[:, i])
+        mirror(hessian)
 
 
 @inlined
