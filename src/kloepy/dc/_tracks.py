@@ -19,9 +19,7 @@ from kloepy.events.internal import Numbers, Table, make_collection, numbers, off
 
 _ROOM = 5000  # tracks per call of the kernel
 _KEPT = ("layer", "wire", "t", "charge", "distance")
-_FITTED = {"track": -1, "side": 0, "relation": -1} | dict.fromkeys(
-    ["distance", "path", "residual"], np.nan
-)
+_UNFITTED = {"track": FREE, "side": 0, "relation": -1, "path": np.nan, "residual": np.nan}
 
 
 class Tracking(NamedTuple):
@@ -106,6 +104,8 @@ def refit_tracks(
     runs = np.broadcast_to(numbers(run), len(old.counts))[old.event]
     work = make_workspace(TrackConfig.load(config), Conditions.load(conditions))
     refit(order, runs, records, work, fitted)
+    for name, none in _UNFITTED.items():  # outliers have left their tracks
+        records[name][records["track"] == FREE] = none
     made = make_collection("Track", old.counts, columns_of_tracks(fitted))
     return Tracking(made, _with_fit(table, records, rows), None)
 
@@ -115,9 +115,11 @@ def _wires(table: Table) -> np.ndarray:
 
 
 def _records(table: Table, wire: np.ndarray, rows: Rows) -> np.ndarray:
-    records = np.zeros(len(wire), HIT)
+    blank = np.zeros(1, HIT)
+    for name, none in _UNFITTED.items():
+        blank[name] = none
+    records = np.repeat(blank, len(wire))
     records["wire"] = wire
-    records["track"] = FREE
     for name in "t", "charge", "distance":
         records[name] = table.stored(name)[rows] if name in table else np.nan
     return records
@@ -125,10 +127,9 @@ def _records(table: Table, wire: np.ndarray, rows: Rows) -> np.ndarray:
 
 def _with_fit(table: Table, records: np.ndarray, rows: Rows) -> ak.Array:
     columns = {name: table.stored(name) for name in _KEPT if name in table}
-    is_on_track = records["track"] != FREE
     declared = COLLECTIONS["Hit"].columns
-    for name, none in _FITTED.items():
+    for name, none in (_UNFITTED | {"distance": np.nan}).items():
         values = np.full(len(table), columns.get(name, none), declared[name].dtype)
-        values[rows] = np.where(is_on_track, records[name], values[rows])
+        values[rows] = records[name]
         columns[name] = values
     return make_collection("Hit", table.counts, columns)

@@ -55,7 +55,7 @@ def _nominal() -> list[np.ndarray]:
 
 def _inverse(series: np.ndarray, reach: np.ndarray, points: int) -> tuple[np.ndarray, np.ndarray]:
     """Tabulate distance at equal steps of time; also return each table's first and last time."""
-    x = np.linspace(-1, 1, 4 * points)
+    x = np.linspace(-1, 1, 16 * points)
     times = chebyshev.chebval(x, series.T)
     if np.any(falling := np.diff(times).min(axis=1) <= 0):
         raise UsageError(

@@ -68,7 +68,6 @@ _MAX_Z = 175.0  # cm, a little beyond the end plates
 _CHI2_PER_HIT = 2.5  # allowed after a fit
 _CHI2_OF_SIDES = 14.0  # allowed per degree of freedom before it, when the helix is still rough
 _RUNNER_UP = 25.0  # χ² within which a second choice of sides is tried too
-_BLOCK = 32  # choices of sides that are tested together
 
 _THIRD_DIFFERENCE = (1.0, -3.0, 3.0, -1.0)  # removes a parabola from four values
 
@@ -180,11 +179,12 @@ def _tabulate_flips(scratch: Scratch, size: int) -> None:
 def _lowest(chi2: np.ndarray, size: int, limit: float, other: int, mask: int) -> int:
     """Return the best choice below ``limit`` that differs from ``other`` in ``mask``, unless -1."""
     best = NO_SIDES
-    for start in range(0, 1 << size, _BLOCK):
+    block_size = 2 << size // 2
+    for start in range(0, 1 << size, block_size):
         block, n_below = chi2[start:], 0
-        for i in range(_BLOCK):  # the processor counts several at once, and most blocks have none
+        for i in range(block_size):  # the processor tests several at once; most blocks have none
             n_below += block[i] < limit
-        for sides in range(start, start + _BLOCK if n_below else start):
+        for sides in range(start, start + block_size if n_below else start):
             if chi2[sides] < limit and (mask < 0 or (sides ^ other) & mask):
                 best, limit = sides, chi2[sides]
     return best
