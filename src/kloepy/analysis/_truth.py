@@ -86,8 +86,11 @@ def _of_digits(rows: Table, digits: Table, *channel: str) -> np.ndarray:
 
 def _vote(owner: np.ndarray, particle: np.ndarray, weight: np.ndarray, size: int) -> np.ndarray:
     used = owner >= 0
-    pairs, which = np.unique((owner[used] << 20) + particle[used] + 1, return_inverse=True)
-    pairs = pairs[np.argsort(np.bincount(which, weight[used]), kind="stable")]
+    votes = (owner[used] << 20) + particle[used] + 1
+    order = np.argsort(votes, kind="stable")  # fast, as they are in the order of their events
+    starts = np.flatnonzero(np.diff(votes[order], prepend=-1))
+    totals = np.add.reduceat(weight[used][order], starts)
+    pairs = votes[order[starts]][np.argsort(totals, kind="stable")]
     winners = np.full(size, -1, np.int32)
     winners[pairs >> 20] = (pairs & 0xFFFFF) - 1  # of several writes the last stays
     return winners

@@ -7,6 +7,7 @@ import awkward as ak
 import numpy as np
 import vector
 
+from kloepy.constants import PION, mass
 from kloepy.detector.conditions import Beam, Conditions
 from kloepy.events.internal import Table, dotted, per_event
 from kloepy.matching import is_neutral
@@ -109,7 +110,23 @@ class View:
             rows.reshape(-1, 2),
         )
 
+    @cached_property
+    def pion_pairs(self) -> tuple[np.ndarray, Vectors]:
+        """p_sum and the missing four-momentum of each pair, taken as pions."""
+        first, second = (with_mass(p, mass(PION)) for p in (self.pairs.softer, self.pairs.harder))
+        return first.p + second.p, self.phi[self.pairs.event] - first - second
+
+    @cached_property
+    def massless_pairs(self) -> Vectors:
+        """The four-momentum of each pair, taken as massless."""
+        return with_mass(self.pairs.softer, 0.0) + with_mass(self.pairs.harder, 0.0)
+
+    @cached_property
+    def _from_origin(self) -> tuple[np.ndarray, np.ndarray]:
+        offset = self.pairs.position - self.origin[self.pairs.event]
+        return offset.rho, np.abs(offset.z)
+
     def near_origin(self, max_radius: float, max_z: float) -> np.ndarray:
         """Tell which pairs lie within a cylinder about the interaction point."""
-        offset = self.pairs.position - self.origin[self.pairs.event]
-        return (offset.rho < max_radius) & (np.abs(offset.z) < max_z)
+        radius, z = self._from_origin
+        return (radius < max_radius) & (z < max_z)
