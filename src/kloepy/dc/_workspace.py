@@ -43,11 +43,15 @@ OUT_OF_TIME = -2
 """During the search, that of a hit which no particle of this event can have made."""
 
 HIT = np.dtype(
-    [(name, "f4") for name in ["t", "charge", "distance", "side", "path", "residual"]]
+    [(name, "f4") for name in ["t", "charge", "distance", "path", "residual"]]
     + [(name, "i4") for name in ["wire", "track", "relation", "tried_in_pass"]]
+    + [(name, "i2") for name in ["side", "failed_chain"]]
     + [("visit", "i8")]
 )
-"""A hit of the event. ``visit`` numbers the last run of the filter that took it."""
+"""A hit of the event. ``visit`` numbers the last run of the filter that took it.
+
+``failed_chain`` is the length of the shortest chain that could not be made from it, or 0.
+"""
 
 TRACK_HIT = record("side path distance residual chi2", "hit relation")
 """A hit as a part of one track. ``side`` is ±1, and ``path`` runs from the track's first hit."""

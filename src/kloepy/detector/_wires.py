@@ -26,7 +26,7 @@ class Wires(NamedTuple):
     layers: np.ndarray
     wires: np.ndarray
     relations: np.ndarray
-    """Rows of: reach, first time, last time, 6 coefficients, the table of distances.
+    """Rows of: reach, first time, table points per ns, 6 coefficients, the table of distances.
 
     After the fine relations come the raw ones, the averages for small and for large cells.
     """
@@ -63,7 +63,8 @@ def make_wires(constants: ChamberConstants) -> Wires:
     series = np.vstack([fine, fine.reshape(2, -1, 6).mean(axis=1)])
     reach = np.append(drift.REACH, drift.REACH[[0, -1]])
     distances, span = drift._inverse(series, reach, _TABLE_POINTS)
-    relations = np.column_stack([reach, span, series, distances])
+    per_time = (_TABLE_POINTS - 1) / np.diff(span)
+    relations = np.column_stack([reach, span[:, 0], per_time, series, distances])
     return Wires(
         layers, wires, relations, geometry.sag, constants.signal_speed, constants.resolution
     )
@@ -181,21 +182,35 @@ def time_of(chamber: Wires, relation: int, distance: float) -> float:
 
 
 @inlined
-def distance_of(chamber: Wires, relation: int, time: float) -> float:
-    """Invert a relation; beyond its ends it continues straight, so it can be negative."""
+def distance_and_speed(chamber: Wires, relation: int, time: float) -> tuple[float, float]:
+    """Invert a relation, in cm and cm/ns. Beyond its ends it continues straight, even below 0."""
     table = chamber.relations
-    position = (time - table[relation, 1]) / (table[relation, 2] - table[relation, 1])
-    position *= _TABLE_POINTS - 1
+    position = (time - table[relation, 1]) * table[relation, 2]
     index = int(min(position, _TABLE_POINTS - 2.0)) if position > 0 else 0
     low, high = table[relation, 9 + index], table[relation, 10 + index]
-    return low + (position - index) * (high - low)
+    return low + (position - index) * (high - low), (high - low) * table[relation, 2]
+
+
+@inlined
+def distance_of(chamber: Wires, relation: int, time: float) -> float:
+    return distance_and_speed(chamber, relation, time)[0]
 
 
 @helper
 def drift_error(chamber: Wires, layer: int, distance: float) -> float:
+    return chamber.resolution * math.sqrt(_smearing(chamber, layer, distance))
+
+
+@helper
+def drift_variance(chamber: Wires, layer: int, distance: float) -> float:
+    return chamber.resolution**2 * _smearing(chamber, layer, distance)
+
+
+@helper
+def _smearing(chamber: Wires, layer: int, distance: float) -> float:
     """Ionisation statistics spoil the resolution near the wire, and diffusion far from it."""
     depth = 2 * abs(distance) / chamber.layers[layer]["height"]
-    return chamber.resolution * math.sqrt(0.6 + 0.5 * depth**2 + 2 / (1 + 5 * depth) ** 2)
+    return 0.6 + 0.5 * depth**2 + 2 / (1 + 5 * depth) ** 2
 
 
 @helper

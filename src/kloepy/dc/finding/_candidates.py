@@ -36,11 +36,15 @@ def may_start_a_seed(
     """Make the first and cheapest tests of ``find_from``, which most noise fails."""
     if seed_pass["is_along_layers"]:
         return run_length(work, hits, first, 1) >= SHORTEST_RUN
-    chain, layer = chain[: seed_pass["seed_hits"]], layer_of(work, hits[first]["wire"])
+    hit, size = hits[first], seed_pass["seed_hits"]
+    layer = layer_of(work, hit["wire"])
+    if layer < size - 1 or 0 < hit["failed_chain"] <= size:  # free hits only become fewer
+        return False
     chain[0] = first
-    for number in second_wires(work, hits, first, layer) if layer >= len(chain) - 1 else range(0):
-        if fill_view(work, hits, chain, layer, number):
+    for number in second_wires(work, hits, first, layer):
+        if fill_view(work, hits, chain[:size], layer, number):
             return True
+    hit["failed_chain"] = size
     return False
 
 

@@ -60,13 +60,16 @@ _HELIX = 5  # the parameters that are compared: all but the time
 def join_tracks(work: Workspace, hits: np.ndarray) -> None:
     n_tracks = work.scratch[0]["n_tracks"]
     for reach in _REACHES:
+        has_lined_up = False
         for a in range(n_tracks):
             for b in range(n_tracks):
                 # Turning both round gives the pair in the other order, which has its own turn.
                 for turn_a, turn_b in (False, False), (True, False), (False, True):
                     is_new_pair = a < b if turn_a or turn_b else a != b
                     if is_new_pair and work.tracks[a]["n_hits"] and work.tracks[b]["n_hits"]:
-                        _try_join(work, hits, a, turn_a, b, turn_b, reach)
+                        has_lined_up |= _try_join(work, hits, a, turn_a, b, turn_b, reach)
+        if not has_lined_up:
+            break
 
 
 @helper
@@ -92,14 +95,14 @@ def join_scattered(work: Workspace, hits: np.ndarray) -> None:
 @helper
 def _try_join(
     work: Workspace, hits: np.ndarray, a: int, turn_a: bool, b: int, turn_b: bool, reach: float
-) -> None:
-    """Append track ``b`` to track ``a`` if it continues that one within ``reach`` cm."""
+) -> bool:
+    """Append ``b`` to ``a`` if it continues that within ``reach`` cm; tell if they line up."""
     head, tail = work.tracks[a], work.tracks[b]
     end = reverse(load_state(head["first"])) if turn_a else load_state(head["last"])
     start = reverse(load_state(tail["last"])) if turn_b else load_state(tail["first"])
     gap = gap_between(work, end, start)
     if not (-_OVERLAP < gap < reach and _has_room(work, head, tail)):
-        return
+        return math.isfinite(gap)
     joined, second = _copies(work, head, turn_a, tail, turn_b)
     gap, chi2 = _mismatch(work, joined, second, gap)
     if chi2 < work.cuts.join:
@@ -111,8 +114,9 @@ def _try_join(
             and joined["chi2"] < max_chi2
         ):
             _replace(work, hits, a, b, joined)
-            return
+            return True
     work.scratch[0]["n_track_hits"] = joined["start"]
+    return True
 
 
 @helper

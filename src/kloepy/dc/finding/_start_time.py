@@ -13,7 +13,7 @@ from kloepy._kernels.jit import helper, inlined
 from kloepy.constants import C
 from kloepy.dc._state import load_state
 from kloepy.dc._workspace import OUT_OF_TIME, START_TRIALS, Track, Workspace, layer_of
-from kloepy.dc.finding._neighbours import azimuth, nearest_free
+from kloepy.dc.finding._neighbours import azimuth, hit_at, wire_number
 from kloepy.detector.chamber import N_LAYERS
 from kloepy.detector.internal import raw_relation, time_of
 
@@ -24,7 +24,7 @@ _NOISE = 0.15  # the density of other hits, relative to that of drift times
 _PEAKING = 1.3  # the log-likelihood at the edge, relative to that of a flat spectrum
 _EVIDENCE = 6.0  # log-likelihood by which another edge must beat the usual one
 _TIMING_HITS = 25
-_LINE_REACH = 2.5  # cell heights
+_LINE_REACH = 2  # wires to either side
 _EARLIEST, _LATEST = 120.0, 250.0  # ns; they allow for a wrong start, and for slow particles
 
 
@@ -76,12 +76,13 @@ def _is_in_a_line(work: Workspace, hits: np.ndarray, hit: int) -> bool:
     layer, angle = layer_of(work, hits[hit]["wire"]), azimuth(work, hits, hit)
     if not 2 <= layer < N_LAYERS - 2:
         return False
-    own = work.wires.layers[layer]
-    reach = _LINE_REACH * own["height"] / own["radius"]
-    return (
-        nearest_free(work, hits, layer - 2, angle, reach) >= 0
-        and nearest_free(work, hits, layer + 2, angle, reach) >= 0
-    )
+    inside = round(wire_number(work, layer - 2, angle))
+    outside = round(wire_number(work, layer + 2, angle))
+    has_inner = has_outer = False
+    for step in range(-_LINE_REACH, _LINE_REACH + 1):
+        has_inner |= hit_at(work, layer - 2, inside + step) >= 0
+        has_outer |= hit_at(work, layer + 2, outside + step) >= 0
+    return has_inner & has_outer
 
 
 @helper

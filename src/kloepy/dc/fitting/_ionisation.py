@@ -32,7 +32,7 @@ def truncated_mean(work: Workspace, hits: np.ndarray, track_hits: np.ndarray, co
     for i in range(size):
         hit = hits[track_hits[i]["hit"]]
         samples[i] = hit["charge"] / cell_path(work.wires, layer_of(work, hit["wire"]), cot)
-        high += samples[i] / (size * (1 - _KEPT))
+        high += samples[i] * (1 / (size * (1 - _KEPT)))
     total, count = 0.0, 0  # of the samples below the cut
     for _ in range(_BISECTIONS):  # cheaper than sorting
         cut = (low + high) / 2

@@ -16,8 +16,8 @@ from kloepy.dc._workspace import Hit
 from kloepy.detector.internal import (
     Approach,
     Wires,
-    distance_of,
-    drift_error,
+    distance_and_speed,
+    drift_variance,
     fine_relation,
     signal_delay,
 )
@@ -41,9 +41,8 @@ def read_drift(wires: Wires, hit: Hit, state: TrackState, near: Approach, side: 
     layer = wires.wires[hit["wire"]]["layer"]
     relation = fine_relation(wires, hit["wire"], near, side)
     time = hit["t"] - state.t - signal_delay(wires, layer, near.z)
-    distance = distance_of(wires, relation, time)
-    speed = distance_of(wires, relation, time + 1) - distance
-    return Drift(distance, speed, drift_error(wires, layer, distance) ** 2, relation)
+    distance, speed = distance_and_speed(wires, relation, time)
+    return Drift(distance, speed, drift_variance(wires, layer, distance), relation)
 
 
 @helper
