@@ -87,7 +87,6 @@ def photon_vertex(
     return make_collection("PhotonVertex", found.astype(np.int64), columns)
 
 
-@np.errstate(all="ignore")
 class _Triangle(NamedTuple):
     length: np.ndarray
     line: np.ndarray
@@ -97,6 +96,7 @@ class _Triangle(NamedTuple):
     """The K_L's 1/β."""
 
 
+@np.errstate(all="ignore")
 def _triangle(table: Table, origin: np.ndarray, momentum: np.ndarray) -> _Triangle:
     p = np.linalg.norm(momentum, axis=1)
     of_events = np.hypot(p, mass(K_LONG)) / p, momentum.T / p, origin.T
