@@ -2,6 +2,7 @@
 
 import queue
 import struct
+from bisect import bisect_right
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -13,12 +14,18 @@ from kloepy.io.root._local import LocalSource, is_url
 
 _KEY = struct.Struct(">ihiIh")  # bytes on disk, version, bytes unpacked, date, length of the key
 _TAIL = struct.Struct(">iix")  # entries, end of the values; the key ends with these
+_SPARE = 1.1  # times the expected room for values
+_LARGEST_GUESS = 1e4  # bytes per entry, in case the header is wrong
+_OUT_OF_ORDER = "the offsets of a basket are out of order"
 
 
 class _Basket(NamedTuple):
     number: int
     values: np.ndarray
-    offsets: np.ndarray | None
+    """Bytes, without any headers."""
+    starts: np.ndarray | None
+    """Where each entry's list starts among them, plus ``origin``."""
+    origin: int
 
 
 class Baskets:
@@ -31,9 +38,10 @@ class Baskets:
         self._stored, self._dtype = item.from_dtype, item.to_dtype.base  # a Double32 widens
         self._header = kind.header_bytes if self._is_list else 0  # before each std::vector
         count = np.count_nonzero(branch.member("fBasketSeek")[: branch.member("fWriteBasket")])
-        self._edges = np.asarray(branch.member("fBasketEntry")[: count + 1], np.int64)
+        self._edges = [int(edge) for edge in branch.member("fBasketEntry")[: count + 1]]
         self._seeks = branch.member("fBasketSeek")[:count].tolist()
         self._sizes = branch.member("fBasketBytes")[:count].tolist()
+        self._bytes_per_entry = max(branch.member("fTotBytes"), 0) / max(branch.num_entries, 1)
         self._last: _Basket | None = None  # the next range usually starts in it
 
     @classmethod
@@ -47,21 +55,40 @@ class Baskets:
         """Return values and the lists' offsets; None if the range is not in ordinary baskets."""
         if len(self._edges) <= len(self._seeks) or stop > self._edges[-1]:
             return None
-        first, last = np.searchsorted(self._edges, [start, stop - 1], side="right") - 1
-        offsets = np.zeros(stop - start + 1, np.int64) if self._is_list else None
-        parts = []
+        first, last = (bisect_right(self._edges, entry) - 1 for entry in (start, stop - 1))
+        unit = self._stored.base
+        room = min(self._bytes_per_entry * _SPARE, _LARGEST_GUESS) * (stop - start) / unit.itemsize
+        values = np.empty(int(room), self._dtype.newbyteorder("="))
+        offsets = np.empty(stop - start + 1 if self._is_list else 0, np.int64)
+        filled = 0
+        # Each basket is copied while it is in the processor's cache, and is then let go.
         for basket in self._baskets(first, last):
-            low, high = self._edges[basket.number : basket.number + 2].tolist()
-            begin = max(start - low, 0)
-            end = min(stop, high) - low
-            if offsets is not None:
-                if basket.offsets is None:
-                    return None
-                own = offsets[low + begin - start : low + end - start + 1]
-                np.add(basket.offsets[begin : end + 1], own[0] - basket.offsets[begin], out=own)
-                begin, end = basket.offsets[begin], basket.offsets[end]
-            parts.append(basket.values[begin:end])
-        return np.concatenate(parts, dtype=self._dtype.newbyteorder("=")), offsets
+            low, high = self._edges[basket.number : basket.number + 2]
+            begin, end = max(start - low, 0), min(stop, high) - low
+            if not self._is_list:
+                stored = basket.values[begin * self._stored.itemsize : end * self._stored.itemsize]
+            elif basket.starts is None:
+                return None
+            else:
+                stored, skipped = _lists(basket, begin, end)
+                own = offsets[low + begin - start : low + end - start]
+                shift = np.int64(filled * unit.itemsize - skipped)
+                np.add(basket.starts[begin:end], shift, out=own)
+            new = stored.view(unit)
+            if filled + len(new) > len(values):
+                values = np.concatenate(
+                    [values[:filled], np.empty(filled + len(new), values.dtype)]
+                )
+            values[filled : filled + len(new)] = new
+            filled += len(new)
+        values = values[:filled].reshape(-1, *self._stored.shape)
+        if not self._is_list:
+            return values, None
+        offsets[-1] = filled * unit.itemsize
+        if (offsets[1:] < offsets[:-1]).any():
+            raise ValueError(_OUT_OF_ORDER)
+        offsets //= self._stored.itemsize
+        return values, offsets
 
     def _baskets(self, first: int, last: int) -> Iterator[_Basket]:
         if (kept := self._last) and kept.number == first:
@@ -95,25 +122,34 @@ class Baskets:
         if len(data) != size:
             data = unpack(data, size, self._source)
         values = np.frombuffer(data, np.uint8, border)
-        offsets = None
+        starts, origin = None, key_length
         if self._is_list and border < size:
-            offsets = np.empty(count + 1, np.int32)
-            np.subtract(np.frombuffer(data, ">i4", count, border + 4), key_length, out=offsets[:-1])
-            offsets[-1] = border
-            values = _without_headers(values, offsets, self._header) if self._header else values
-            if offsets[0] or (offsets[1:] < offsets[:-1]).any():
-                raise ValueError("the offsets of a basket are out of order")
-            offsets //= item_size
-        values = values.view(self._stored.base).reshape(-1, *self._stored.shape)
-        self._last = basket = _Basket(number, values, offsets)
+            starts = np.frombuffer(data, ">i4", count, border + 4)
+            if count and starts[0] != origin:
+                raise ValueError(_OUT_OF_ORDER)
+            if self._header:
+                starts, origin = starts - np.int32(origin), 0
+                values = _without_headers(values, starts, self._header)
+        self._last = basket = _Basket(number, values, starts, origin)
         return basket
 
 
+def _lists(basket: _Basket, begin: int, end: int) -> tuple[np.ndarray, int]:
+    """Return the bytes of some of a basket's entries, and the stored start of the first."""
+    starts, size = basket.starts, len(basket.values)
+    assert starts is not None
+    low = int(starts[begin]) - basket.origin if begin else 0
+    high = int(starts[end]) - basket.origin if end < len(starts) else size
+    if not 0 <= low <= high <= size:
+        raise ValueError(_OUT_OF_ORDER)
+    return basket.values[low:high], low + basket.origin
+
+
 def _without_headers(data: np.ndarray, offsets: np.ndarray, size: int) -> np.ndarray:
-    """Cut ``size`` bytes from the start of each entry; ``offsets`` are changed to match."""
-    unit = 1 if size % 2 or np.any(offsets & 1) else 2  # wider is faster
+    """Cut ``size`` bytes from the start of each entry; their ``offsets`` are changed to match."""
+    unit = 1 if (size | len(data)) % 2 or np.any(offsets & 1) else 2  # wider is faster
     words = data.view(f"u{unit}")
-    first = offsets[:-1] // unit
+    first = offsets // unit
     kept = np.ones(len(words), np.bool_)
     for shift in range(size // unit):
         kept[first + shift] = False

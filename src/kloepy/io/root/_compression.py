@@ -5,6 +5,7 @@ header. Importing this module therefore wraps its ``decompress``; all other bloc
 """
 
 import functools
+import struct
 from typing import Any
 
 import deflate
@@ -14,7 +15,8 @@ import zstandard
 from uproot.source.chunk import Chunk
 from uproot.source.cursor import Cursor
 
-_HEADER = 9  # algorithm (2 bytes), method, packed size (3), unpacked size (3)
+_BLOCK = struct.Struct("<2sxHBHB")  # algorithm, method, packed size (3 bytes), unpacked size (3)
+_HEADER = _BLOCK.size
 # The deflate package is 1.6 times faster than the standard library, which uproot would use.
 _ALGORITHMS: dict[bytes, Any] = {
     b"CS": deflate.deflate_decompress,
@@ -27,9 +29,12 @@ _uproot_decompress = uproot.compression.decompress
 def unpack(packed: memoryview, size: int, source: Any) -> Any:
     """Return the ``size`` bytes that a record's blocks hold."""
     blocks = []
-    while len(packed) > _HEADER and (algorithm := _ALGORITHMS.get(bytes(packed[:2]))):
-        end = _HEADER + int.from_bytes(packed[3:6], "little")
-        blocks.append(algorithm(packed[_HEADER:end], int.from_bytes(packed[6:9], "little")))
+    while len(packed) > _HEADER:
+        name, low, high, own_low, own_high = _BLOCK.unpack_from(packed)
+        if name not in _ALGORITHMS:
+            break
+        end = _HEADER + low + (high << 16)
+        blocks.append(_ALGORITHMS[name](packed[_HEADER:end], own_low + (own_high << 16)))
         packed = packed[end:]
     if not blocks:
         chunk = Chunk.wrap(source, np.frombuffer(packed, np.uint8))

@@ -9,6 +9,7 @@ import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import groupby
 
 import numpy as np
@@ -48,6 +49,7 @@ class _Span:
     rows: np.ndarray
     numbers: np.ndarray
     hashes: np.ndarray
+    """Until they are hashed, whether the events are real, which takes an eighth of the memory."""
     is_hashed: bool
 
 
@@ -77,18 +79,19 @@ class Repeats:
         """Enter a range of the current file."""
         if self._is_told or chunk.stop <= chunk.start or not _is_numbered(source):
             return
-        run, event = (np.asarray(chunk.content(name).data, np.int64) for name in ("run", "event"))
-        numbers = (run << _EVENT_BITS) + event
+        run, event = (np.asarray(chunk.content(name).data) for name in ("run", "event"))
+        numbers = run.astype(np.int64)
+        numbers <<= _EVENT_BITS
+        np.add(numbers, event, out=numbers, dtype=np.int64, casting="unsafe")
         if self._is_rising:
             self._is_rising = numbers[0] > self._last and bool(np.all(numbers[1:] > numbers[:-1]))
             self._last = numbers[-1]
         is_real = np.zeros(len(numbers), np.bool_)
         if "is_mc" in source.columns and not self._is_simulated:
             is_real = (np.asarray(chunk.content("is_mc").data) == 0) & (event > 0)
-        rows = np.arange(len(numbers))
-        hashes = is_real.astype(np.uint64)
+        rows = _positions(len(numbers))
         span = _Span(
-            self._file, chunk.start, chunk.stop, rows, numbers, hashes, bool(is_real.all())
+            self._file, chunk.start, chunk.stop, rows, numbers, is_real, bool(is_real.all())
         )
         self._thin(span)
         if not self._is_rising:
@@ -133,7 +136,7 @@ class Repeats:
 
     def _search(self) -> None:
         numbers = np.concatenate([span.numbers for span in self._spans])
-        hashes = np.concatenate([span.hashes for span in self._spans])
+        hashes = np.concatenate([span.hashes for span in self._spans], dtype=np.uint64)
         keys = _scrambled(numbers) ^ hashes
         if not np.any(np.diff(np.sort(keys[hashes != _UNKNOWN])) == 0):
             return
@@ -172,6 +175,11 @@ class Repeats:
                 "so read or merge one at a time. Leave out copies and the outputs of earlier "
                 "jobs, and give each simulation its own seed."
             )
+
+
+@lru_cache(maxsize=1)  # chunks have one size, and can share them
+def _positions(size: int) -> np.ndarray:
+    return np.arange(size)
 
 
 def _is_numbered(source: Source) -> bool:
