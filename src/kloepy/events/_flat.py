@@ -46,15 +46,31 @@ class Table:
             raise MissingInputError(
                 f"The events have no {self.name}.{column}. Read it, or run the stage that makes it."
             )
+        if (values := self._plain(column)) is not None:
+            return numbers(values)
         rows = self._rows
         return numbers(rows.content(column) if rows.is_record else rows[column])[: len(self)]
 
     def stored(self, column: str) -> np.ndarray:
         """Return a column in its own type if it is plain numbers, which saves a copy."""
-        values = self._rows[column] if column in self else None
-        if isinstance(values, ak.contents.NumpyArray):
-            return np.asarray(values.data)[: len(self)]
-        return self[column]
+        values = self._plain(column)
+        return self[column] if values is None else values
+
+    def _plain(self, column: str) -> np.ndarray | None:
+        """Return a column as it is stored; None unless it is there, and is numbers in full."""
+        rows, is_selected = self._rows, type(self._rows) is ak.contents.IndexedArray
+        record = rows.content if is_selected else rows
+        if not (record.is_record and column in record.fields):
+            return None
+        values = record.contents[record.field_to_index(column)]
+        if not values.is_numpy:
+            return None
+        data = np.asarray(values.data)
+        return (
+            data.take(np.asarray(rows.index.data)[: len(self)], axis=0)
+            if is_selected
+            else data[: len(self)]
+        )
 
     def narrow(self, column: str) -> np.ndarray:
         """Return a column as float32, as files hold it, for a kernel whose work is light."""
@@ -83,12 +99,14 @@ class Table:
         """Turn a link column into positions in the flat ``target``; -1 stays -1."""
         check_aligned(self, target)
         index = self[column]
-        if np.any(index >= target.counts[self.event]):
+        if np.any(index >= target.counts.take(self.event)):
             raise UsageError(
                 f"{self.name}.{column} points past the end of {target.name}. "
                 f"Select events, not rows of {target.name}, before following links."
             )
-        return np.where(index < 0, -1, index + target.offsets[self.event])
+        found = index + target.offsets.take(self.event)
+        found[index < 0] = -1
+        return found
 
     def count(self, rows: np.ndarray) -> np.ndarray:
         """Return how many of these rows, given as positions or as a mask, each event has."""

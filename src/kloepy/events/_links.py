@@ -39,11 +39,11 @@ def pointing_at(source: str, column: str, then: str | None = None) -> Linked:
         require(events, [f"{source}.{column}"], f"A link from {target}")
         targets = Table(events[target], target)
         index = Table(events[source], source).follow(column, targets)
-        order = np.argsort(index, kind="stable")[np.count_nonzero(index < 0) :]
-        offsets = offsets_of(np.bincount(index[order], minlength=len(targets)))
         rows = target_of(source, then)(events) if then else _flat_rows(events[source])
-        if len(order) < len(index) or np.any(index[1:] < index[:-1]):
-            rows = _take(rows, order)
+        if np.any(index[:1] < 0) or np.any(index[1:] < index[:-1]):
+            order = np.argsort(index, kind="stable")[np.count_nonzero(index < 0) :]
+            rows, index = _take(rows, order), index[order]
+        offsets = offsets_of(np.bincount(index, minlength=len(targets)))
         return ak.contents.ListOffsetArray(ak.index.Index64(offsets), rows)
 
     return linked
