@@ -11,7 +11,7 @@ import boost_histogram as bh
 import numpy as np
 
 import kloepy
-from kloepy.constants import K_SHORT, PI0, PION, C, mass
+from kloepy.constants import K_SHORT, PI0, PION, mass
 
 BINS = 100
 STEP = 100_000  # as in a coffea Runner
@@ -25,9 +25,8 @@ def cluster_energy(events):
 def barrel_in_time(events):
     """The energy of barrel clusters that came within 3 ns of light from the origin."""
     clusters = events.Cluster
-    position = clusters.position
-    is_chosen = (position.rho > 200) & (abs(clusters.t - position.mag / C) < 3)
-    return ak.flatten(clusters.energy[is_chosen])
+    in_time = clusters[abs(kloepy.analysis.photon_delays(clusters)) < 3]
+    return ak.flatten(in_time.energy[in_time.position.rho > 200])
 
 
 def total_energy(events):
@@ -38,14 +37,14 @@ def total_energy(events):
 
 def two_pions(events):
     """The mass at each vertex of two opposite tracks."""
-    return ak.flatten(_pion_pairs(events.Vertex)[1].mass)
+    return ak.flatten(kloepy.analysis.vertex_masses(events.VertexTrack))
 
 
-def _pion_pairs(vertices):
+def pion_pairs(vertices):
+    """Which vertices have two opposite tracks, and the sum of each vertex's tracks as pions."""
     tracks = vertices.tracks
     is_pair = (ak.num(tracks, axis=2) == 2) & (ak.sum(tracks.charge, axis=2) == 0)
-    pions = tracks[is_pair].p4(mass(PION))
-    return vertices[is_pair], pions[:, :, 0] + pions[:, :, 1]
+    return is_pair, ak.sum(tracks.p4(mass(PION)), axis=2)
 
 
 def best_pi0(events):
@@ -57,8 +56,8 @@ def best_pi0(events):
 
 def kl_photons(events):
     """L_K of each cluster above 20 MeV, on the K_L line that the first K_S candidate gives."""
-    vertices, kaons = _pion_pairs(events.Vertex)
-    is_ks = (vertices.position.rho < 10) & (abs(kaons.mass - mass(K_SHORT)) < 100)
+    is_pair, kaons = pion_pairs(events.Vertex)
+    is_ks = is_pair & (events.Vertex.position.rho < 10) & (abs(kaons.mass - mass(K_SHORT)) < 100)
     is_tagged = ak.any(is_ks, axis=1)
     tagged, ks = events[is_tagged], kaons[is_ks][is_tagged][:, 0]
     beam, clusters = tagged.Beam, tagged.Cluster
@@ -82,7 +81,7 @@ class Task(NamedTuple):
         return sum(map(self.histogram, chunks)).values()
 
 
-_PIONS = {"Vertex": "x", "VertexTrack": "vertex charge px py pz"}
+_PIONS = {"VertexTrack": "vertex charge px py pz"}
 TASKS = {
     task.values.__name__: task
     for task in (

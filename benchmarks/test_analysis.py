@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import uproot
 from coffea.processor import IterativeExecutor, Runner
-from tasks import BINS, TASKS, two_pions
+from tasks import BINS, TASKS, pion_pairs
 
 import kloepy
 
@@ -41,7 +41,8 @@ def analyse(path):
 
 
 def with_links(events):
-    return {"counts": histograms(events, two_pions(events))}
+    is_pair, sums = pion_pairs(events.Vertex)
+    return {"counts": histograms(events, ak.flatten(sums.mass[is_pair]))}
 
 
 def in_runner(path):

@@ -29,6 +29,7 @@ STEPS = {
     "find_vertices": ("Track", lambda e: dc.find_vertices(e.Track)[1]),
     "associate": ("Track", lambda e: matching.associate(e.Track, e.Cluster)),
     "vertex_masses": ("VertexTrack", lambda e: analysis.vertex_masses(e.VertexTrack)),
+    "photon_delays": ("Cluster", lambda e: analysis.photon_delays(e.Cluster)),
     "photon_pair_masses": ("Cluster", lambda e: analysis.photon_pair_masses(e.Cluster)),
 }
 each_step = pytest.mark.parametrize(("owner", "step"), STEPS.values(), ids=STEPS)

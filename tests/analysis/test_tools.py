@@ -79,6 +79,19 @@ def test_photon_pair_masses_agree_with_vector(origin):
         kloepy.analysis.photon_pair_masses(clusters, (0.0, 0.0))
 
 
+@pytest.mark.parametrize("origin", [(0.0, 0.0, 0.0), (3.0, -20.0, 40.0), "Beam"])
+def test_photon_delays_agree_with_vector(events, origin):
+    x, y, z = (events.Beam[axis] for axis in "xyz") if origin == "Beam" else origin
+    clusters = events.Cluster[events.Cluster.energy > 20]
+    place = clusters.position
+    distance = np.sqrt((place.x - x) ** 2 + (place.y - y) ** 2 + (place.z - z) ** 2)
+    delays = analysis.photon_delays(clusters, events.Beam if origin == "Beam" else origin)
+    assert ak.count(delays) > 30
+    assert ak.all(abs(delays - (clusters.t - distance / kloepy.constants.C)) < 1e-5)
+    with pytest.raises(kloepy.KloepyError, match="three numbers"):
+        analysis.photon_delays(clusters, 0.0)
+
+
 def test_vertex_masses_agree_with_vector(events):
     legs = events.Vertex.tracks
     expected = ak.sum(legs.p4(M_PI), axis=2).mass[ak.sum(legs.charge, axis=2) == 0]

@@ -61,6 +61,7 @@ FUNCTIONS = {
     "flight_delays": lambda e: analysis.flight_delays(e).pion,
     "merge_fragments": lambda e: analysis.merge_fragments(e.Cluster).energy,
     "vertex_masses": lambda e: analysis.vertex_masses(e.VertexTrack),
+    "photon_delays": lambda e: analysis.photon_delays(e.Cluster, e.Beam),
     "photon_pair_masses": lambda e: analysis.photon_pair_masses(e.Cluster, e.Beam),
     "find_clusters": lambda e: emc.find_clusters(e.Cell, t0=e.t0).t,
     "start time": lambda e: emc.event_start_time(e.Cluster, e.Timing, t0=e.t0),

@@ -9,7 +9,7 @@ from kloepy.analysis._kinematic_fit import KinematicFit, best_pairing, kinematic
 from kloepy.analysis._least_squares import constrained_fit
 from kloepy.analysis._luminosity import Luminosity, luminosity
 from kloepy.analysis._masses import photon_pair_masses, vertex_masses
-from kloepy.analysis._photons import is_prompt_photon
+from kloepy.analysis._photons import is_prompt_photon, photon_delays
 from kloepy.analysis._true_decays import decay_chains, is_decay
 from kloepy.analysis._truth import true_particles, true_streams
 from kloepy.analysis._weights import GeneratorTotals, generator_totals, luminosity_weights
@@ -37,6 +37,7 @@ __all__ = [
     "luminosity",
     "luminosity_weights",
     "merge_fragments",
+    "photon_delays",
     "photon_pair_masses",
     "true_particles",
     "true_streams",

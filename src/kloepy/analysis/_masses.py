@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import awkward as ak
 import numpy as np
 
-from kloepy._kernels.jit import kernel
+from kloepy._kernels.jit import helper, kernel
+from kloepy.analysis._origin import origins
 from kloepy.constants import PION
 from kloepy.constants import mass as mass_of
-from kloepy.errors import UsageError
-from kloepy.events.internal import Table, lists, numbers, offsets_of
+from kloepy.events.internal import Table, lists, offsets_of
 
 
 def vertex_masses(vertex_tracks: ak.Array, mass: float | None = None) -> ak.Array:
@@ -38,21 +38,17 @@ def photon_pair_masses(
         origin: In cm: three numbers, or a point for each event, such as ``events.Beam``.
     """
     table = Table(clusters, "Cluster")
-    start = [getattr(origin, axis) for axis in "xyz"] if hasattr(origin, "x") else origin
-    try:
-        points = [np.broadcast_to(numbers(each), len(table.counts)) for each in start]
-        places = np.stack(points, axis=1, dtype=np.float64).reshape(len(table.counts), 3)
-    except ValueError:
-        raise UsageError("origin must be three numbers, or one point for each event.") from None
+    places = origins(origin, len(table.counts))
     ends = offsets_of(table.counts * (table.counts - 1) // 2)
     masses = np.empty(ends[-1])
     energy, x, y, z = map(table.narrow, ("energy", "x", "y", "z"))
-    _pair_masses(table.offsets, energy, x, y, z, places, masses)
-    return lists(ends, masses)
+    _squared_pair_masses(table.offsets, energy, x, y, z, places, masses)
+    with np.errstate(invalid="ignore"):  # a negative energy gives NaN
+        return lists(ends, np.sqrt(masses, out=masses))
 
 
 @kernel
-def _pair_masses(
+def _squared_pair_masses(
     offsets: np.ndarray,
     energy: np.ndarray,
     x: np.ndarray,
@@ -61,26 +57,34 @@ def _pair_masses(
     origin: np.ndarray,
     masses: np.ndarray,
 ) -> None:
-    directions = np.empty((len(energy), 3))
+    photons = np.empty((np.diff(offsets).max() if len(offsets) > 1 else 0, 4))
     filled = 0
     for event in range(len(offsets) - 1):
-        start, stop = offsets[event], offsets[event + 1]
-        for a in range(start, stop):
-            dx, dy, dz = x[a] - origin[event, 0], y[a] - origin[event, 1], z[a] - origin[event, 2]
+        start, size = offsets[event], offsets[event + 1] - offsets[event]
+        for a in range(size):
+            dx = x[start + a] - origin[event, 0]
+            dy = y[start + a] - origin[event, 1]
+            dz = z[start + a] - origin[event, 2]
             scale = 1 / math.sqrt(dx * dx + dy * dy + dz * dz)
-            directions[a, 0], directions[a, 1], directions[a, 2] = (
-                dx * scale,
-                dy * scale,
-                dz * scale,
-            )
-        for a in range(start, stop):
-            for b in range(a + 1, stop):
-                chord = 0.0  # its square is 2 (1 - cos θ), and stays exact at small angles
-                for axis in range(3):
-                    step = directions[a, axis] - directions[b, axis]
-                    chord = chord + step * step
-                masses[filled] = math.sqrt(np.float64(energy[a]) * energy[b] * chord)
-                filled = filled + 1
+            photons[a, 0], photons[a, 1], photons[a, 2] = dx * scale, dy * scale, dz * scale
+            photons[a, 3] = energy[start + a]
+        filled += _pair_up(photons, size, masses[filled:])
+
+
+@helper
+def _pair_up(photons: np.ndarray, size: int, masses: np.ndarray) -> int:
+    """Write the squared masses of photons that are rows of direction and energy; count them."""
+    n_pairs = size * (size - 1) // 2
+    a, b = 0, 1
+    for pair in range(n_pairs):  # one loop, since the processor mispredicts the end of each
+        chord = 0.0  # its square is 2 (1 - cos θ), and stays exact at small angles
+        for axis in range(3):
+            chord += (photons[a, axis] - photons[b, axis]) ** 2
+        masses[pair] = photons[a, 3] * photons[b, 3] * chord
+        is_last = b + 1 == size
+        a += is_last
+        b = a + 1 if is_last else b + 1
+    return n_pairs
 
 
 @kernel

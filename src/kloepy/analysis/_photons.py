@@ -1,12 +1,47 @@
 """The photons that come straight from the collision."""
 
+import math
+
 import awkward as ak
 import numpy as np
 
+from kloepy._kernels.jit import kernel
+from kloepy.analysis._origin import Origin, origins
 from kloepy.constants import C
 from kloepy.detector import calorimeter
 from kloepy.events.internal import Table, dotted, numbers, per_event, require
 from kloepy.matching import is_neutral
+
+
+def photon_delays(clusters: ak.Array, origin: Origin = (0.0, 0.0, 0.0)) -> ak.Array:
+    """Return t - r/c in ns: how long after light from ``origin`` each cluster came.
+
+    Args:
+        clusters: The ``Cluster`` collection, or those of its rows that you have chosen.
+        origin: In cm: three numbers, or a point for each event, such as ``events.Beam``.
+    """
+    table = Table(clusters, "Cluster")
+    t, x, y, z = map(table.narrow, "txyz")
+    delays = np.empty(len(table))
+    _delays(table.offsets, t, x, y, z, origins(origin, len(table.counts)), delays)
+    return table.jagged(delays)
+
+
+@kernel
+def _delays(
+    offsets: np.ndarray,
+    t: np.ndarray,
+    x: np.ndarray,
+    y: np.ndarray,
+    z: np.ndarray,
+    origin: np.ndarray,
+    delays: np.ndarray,
+) -> None:
+    for event in range(len(offsets) - 1):
+        x0, y0, z0 = origin[event, 0], origin[event, 1], origin[event, 2]
+        # Unsigned positions need no test for counting from the end, so several are done at once.
+        for i in range(np.uint64(offsets[event]), np.uint64(offsets[event + 1])):
+            delays[i] = t[i] - math.sqrt((x[i] - x0) ** 2 + (y[i] - y0) ** 2 + (z[i] - z0) ** 2) / C
 
 
 @np.errstate(all="ignore")
