@@ -1,6 +1,8 @@
 """Split events into the branches that a TTree can hold, and describe how to rejoin them."""
 
 import re
+from functools import cache
+from itertools import product
 from typing import Any, NamedTuple
 
 import awkward as ak
@@ -23,6 +25,11 @@ from kloepy.events.internal import columns_of, offsets_of
 TEXT = "string"
 
 
+@cache  # numpy works it out anew each time
+def _name_of(dtype: np.dtype) -> str:
+    return dtype.name
+
+
 class Branch(NamedTuple):
     values: np.ndarray
     offsets: np.ndarray | None = None
@@ -31,7 +38,11 @@ class Branch(NamedTuple):
 
     def type(self) -> list[Any]:
         is_text = self.offsets is not None and not self.counter
-        return [TEXT if is_text else self.values.dtype.name, [*self.values.shape[1:]], self.counter]
+        return [
+            TEXT if is_text else _name_of(self.values.dtype),
+            [*self.values.shape[1:]],
+            self.counter,
+        ]
 
 
 class Branches(NamedTuple):
@@ -112,12 +123,11 @@ def _add_lists(result: Branches, name: str, values: Content) -> None:
     rows = values.content if values.content.length == offsets[-1] else values.content[: offsets[-1]]
     for column in rows.fields or [""]:
         table = _numbers(_join(name, column), _column(rows, column))
+        stem = f"{name}_{column}" if column else name
         # RDataFrame cannot read a list of fixed-size arrays, so each element gets a branch.
         own = {
-            "_".join(filter(None, [name, column, *map(str, index)])): Branch(
-                table[:, *index], offsets
-            )
-            for index in np.ndindex(table.shape[1:])
+            "_".join([stem, *map(str, index)]): Branch(table[:, *index], offsets)
+            for index in product(*map(range, table.shape[1:]))
         }
         result.data.update(own)
         result.description[_join(name, column)] = {
@@ -130,7 +140,10 @@ def _add_lists(result: Branches, name: str, values: Content) -> None:
 def _column(rows: Content, name: str) -> Content:
     if not name:
         return rows
-    return rows.content(name) if rows.is_record else rows[name]
+    if not rows.is_record:
+        return rows[name]
+    whole = rows.contents[rows.field_to_index(name)]
+    return whole if whole.length == rows.length else rows.content(name)
 
 
 def _strings(values: Content) -> Branch:

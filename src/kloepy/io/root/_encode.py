@@ -1,6 +1,7 @@
 """Events as compressed baskets, which can be put into any tree without being opened again."""
 
 import struct
+import threading
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -14,11 +15,15 @@ from kloepy.errors import UsageError
 from kloepy.events.internal import record_of
 from kloepy.io.root._branches import Branch, to_branches
 
+_own = threading.local()  # a compressor is costly to make, and serves one thread
+
 
 class _Zstd(uproot.ZSTD):
     def compress(self, data: bytes) -> bytes:
-        # With a checksum, so that a damaged basket is an error and not other numbers.
-        return zstandard.ZstdCompressor(self.level, write_checksum=True).compress(data)
+        if not hasattr(_own, "compressor"):
+            # With a checksum, so that a damaged basket is an error and not other numbers.
+            _own.compressor = zstandard.ZstdCompressor(self.level, write_checksum=True)
+        return bytes(_own.compressor.compress(data))
 
 
 TREE = "Events"
@@ -72,7 +77,7 @@ def _part(name: str, branch: Branch, start: int, stop: int) -> Basket:
         return _basket(name, branch.values[start:stop], None, 0)
     offsets = branch.offsets[start : stop + 1]
     values = branch.values[offsets[0] : offsets[-1]]
-    offsets = offsets - offsets[0]
+    offsets = offsets - offsets[0] if start else offsets
     return _basket(name, values, offsets, 0 if branch.counter else int(np.diff(offsets).max()))
 
 
@@ -86,13 +91,16 @@ def _basket(name: str, values: np.ndarray, offsets: np.ndarray | None, largest: 
     key_length = KEY.size + len(names) + _DETAILS.size
     if values.nbytes > 2**30:
         raise UsageError(f"{name} is too large for ROOT's baskets. Write the events in chunks.")
-    data = values.astype(values.dtype.newbyteorder(">")).tobytes()
-    entries = len(values)
-    entry_size = values.nbytes // max(entries, 1)
+    entries, border = len(values), values.nbytes
+    entry_size = border // max(entries, 1)
+    data = np.empty(border + (0 if offsets is None else 4 + 4 * len(offsets)), np.uint8)
+    np.ndarray(values.shape, values.dtype.newbyteorder(">"), data)[...] = values
     if offsets is not None:
         entries, entry_size = len(offsets) - 1, len(offsets) + 1
-        starts = (offsets * values.itemsize + key_length).astype(">i4")
-        data = b"".join([data, len(offsets).to_bytes(4, "big"), starts.data])
-    details = _DETAILS.pack(3, 32000, entry_size, entries, key_length + values.nbytes)
-    packed = uproot.compression.compress(data, COMPRESSION)
+        starts = np.multiply(offsets, values.itemsize, dtype=np.int32, casting="unsafe")
+        starts += key_length
+        tail = data[border:].view(">i4")
+        tail[0], tail[1:] = len(offsets), starts
+    details = _DETAILS.pack(3, 32000, entry_size, entries, key_length + border)
+    packed = uproot.compression.compress(data.data, COMPRESSION)
     return Basket(b"".join([names, details, packed]), key_length, len(data), largest)

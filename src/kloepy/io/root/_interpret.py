@@ -3,16 +3,25 @@
 import math
 import re
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import uproot
 from uproot.interpretation.numerical import AsDouble32, AsFloat16
 
 _PLAIN = {"TLeafF": "f4", "TLeafD": "f8", "TLeafS": "i2", "TLeafI": "i4", "TLeafL": "i8"}
 _PLAIN |= {"TLeafB": "i1", "TLeafO": "b1"}
-_FIXED_SIZE = re.compile(r"\[\s*\d+\s*\]")
+_SIZE = re.compile(r"\[([^\]]*)\]")
 _RANGE = re.compile(r"\]/([df])\[([^,\]]+),([^,\]]+)(?:,([^,\]]+))?\]")
 _ANGLES = {"2pi": 2.0, "2*pi": 2.0, "twopi": 2.0, "pi/2": 0.5, "pi/4": 0.25, "pi": 1.0}
+
+
+class PlainType(NamedTuple):
+    code: str
+    """numpy's, for one number."""
+    is_list: bool
+    sizes: tuple[int, ...]
+    """Of the fixed dimensions."""
 
 
 def interpretation_of(branch: uproot.TBranch) -> Any:
@@ -21,22 +30,24 @@ def interpretation_of(branch: uproot.TBranch) -> Any:
     return _plain(*plain) if plain else _with_range(branch)
 
 
-def plain_type(branch: uproot.TBranch) -> tuple[str, bool] | None:
-    """For one number or a C array of them, return numpy's type and whether it is the array."""
+def plain_type(branch: uproot.TBranch) -> PlainType | None:
+    """Describe a branch of one number, or of a C array of them; None for any other."""
     leaves = branch.member("fLeaves")
     if branch.classname != "TBranch" or len(leaves) != 1 or leaves[0].classname not in _PLAIN:
         return None
     members = leaves[0].all_members
-    if members["fLen"] != 1 or _FIXED_SIZE.search(members["fTitle"]):
+    is_list = members["fLeafCount"] is not None
+    sizes = _SIZE.findall(members["fTitle"])[is_list:]  # a list's counter comes first
+    if not all(map(str.isdecimal, sizes)) or math.prod(map(int, sizes)) != members["fLen"]:
         return None
     code = _PLAIN[leaves[0].classname]
-    is_list = members["fLeafCount"] is not None
-    return code.replace("i", "u") if members["fIsUnsigned"] else code, is_list
+    code = code.replace("i", "u") if members["fIsUnsigned"] else code
+    return PlainType(code, is_list, tuple(map(int, sizes)))
 
 
 @cache
-def _plain(code: str, is_list: bool) -> Any:
-    item = uproot.AsDtype(f">{code}")
+def _plain(code: str, is_list: bool, sizes: tuple[int, ...]) -> Any:
+    item = uproot.AsDtype(np.dtype((f">{code}", sizes)))
     return uproot.AsJagged(item) if is_list else item
 
 

@@ -202,7 +202,7 @@ class Tree:
     def _shape(self, name: str) -> Shape | None:
         is_branch = not self.is_rntuple and name in self._branches
         if is_branch and (plain := plain_type(self._branches[name])):
-            return Shape((None,) * plain[1], plain[0][0])
+            return Shape((None,) * plain.is_list + plain.sizes, plain.code[0])
         branch, _, leaf = (name, "", "") if name in self._branches else name.rpartition("/")
         if (form := self._known_form(branch)) is None or (leaf and leaf not in form.fields):
             return None
