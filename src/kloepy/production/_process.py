@@ -71,7 +71,8 @@ def process(
         output: The folder.
         workers: Local processes.
         scheduler: The address of a Dask scheduler, or a ``Client``, to use instead of them.
-        chunk_size: Events that a worker holds at a time, which sets its memory.
+        chunk_size: Events that a worker holds at a time, which sets its memory. An input's last
+            chunk may have up to 5% more.
         merge_size: Bytes up to which the outputs of an input's chunks are joined.
         tree: As for ``read``.
         branches: As for ``read``.

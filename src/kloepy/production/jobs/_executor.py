@@ -18,7 +18,7 @@ from coffea.processor import DaskExecutor, ProcessorABC, accumulate
 from coffea.processor.executor import ExecutorBase, WorkItem
 
 from kloepy._support.code import source_hash
-from kloepy._support.collector import collect_less
+from kloepy._support.collector import collect_less, collecting_less
 from kloepy.errors import DataWarning, KloepyError, UsageError
 from kloepy.io.internal import Request, within_memory
 from kloepy.production.jobs import _checkpoint
@@ -64,7 +64,9 @@ class LocalExecutor(ExecutorBase):
         is_light = len(items) == 1 or "pieces" in items[0].usermeta  # than starting workers
         if self.workers == 1 or (is_light and not self._pools):
             for item in items:
-                yield _attempt(function, item)
+                with collecting_less():
+                    result = _attempt(function, item)
+                yield result
                 self.on_done(item)
             return
         futures = self._submit(items, function)

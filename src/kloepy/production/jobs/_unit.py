@@ -1,6 +1,7 @@
 """What a job finishes, publishes and replaces as one."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,6 +9,8 @@ from coffea.processor.executor import WorkItem
 
 from kloepy.io.internal import Input, is_url
 from kloepy.production.jobs._output import Origin
+
+_SMALLEST_CHUNK = 0.05  # of the usual size; a smaller rest is not worth the cost of a chunk
 
 
 class Unit(NamedTuple):
@@ -40,8 +43,10 @@ class Unit(NamedTuple):
         metadata |= {"stem": self.stem, "identity": self.identity}
         if self.members:
             metadata["members"] = [each._whole() for each in self.members]
-        for first in range(start, stop, size):
-            last = min(first + size, stop)
+        edges = [*range(start, stop, size), stop]
+        if len(edges) > 2 and stop - edges[-2] < _SMALLEST_CHUNK * size:
+            del edges[-2]
+        for first, last in pairwise(edges):
             yield WorkItem(self.input.dataset, path, self.input.tree, first, last, b"", metadata)
 
     def _whole(self) -> WorkItem:
