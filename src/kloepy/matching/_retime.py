@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kloepy._support.settings import PAPER, Loadable, Settings, setting
-from kloepy.constants import K_SHORT, KAON, MUON, PION, C, mass
+from kloepy.constants import K_LONG, K_SHORT, KAON, MUON, PION, C, mass
 from kloepy.detector.conditions import Beam, Conditions, Timing
 from kloepy.emc import StartTimeConfig
 from kloepy.events import has
@@ -28,11 +28,13 @@ from kloepy.matching._flight import FLIGHT, Flights, slowness
 _LEGS = dotted("VertexTrack", "vertex track px py pz length")
 _OUTLIER = 0.006  # the likelihood of a wrong measurement, relative to a perfect one
 # A hadron's shower comes late at times, and what it throws out does so often. Nothing comes early.
-_LATE_TRACK, _LATE_FRAGMENT = 0.04, 0.4
+_LATE_TRACK, _LATE_CRASH, _LATE_FRAGMENT = 0.04, 0.15, 0.4
 _DELAY = 6.0  # ns, over which that tail falls
 _FAR_OFF = 1e-3  # the same for the tracks' time, relative to the peak of its wide part
 _BEST_ERROR = 0.5  # ns; a clue with a larger one has a lower peak
 _KINK_GAP = 20.0  # cm
+_CRASH_ANGLE, _CRASH_ENERGY = 0.06, 80.0  # rad from the K_L's line, and MeV
+_CRASH_ERROR = 2.0  # of its time, in cluster errors: the slow K_L's speed and depth add to it
 _PION_PEAK = 220.0  # MeV; p* of ππ0 lies below, and that of μν above
 
 
@@ -161,6 +163,29 @@ def _short_kaon(events: ak.Array, config: RetimeConfig) -> Iterator[_Clues]:
     masses = np.full(len(start), mass(PION))
     _pass_on_to_muons(flights, legs, Table(events["Vertex"], "Vertex"), start, masses)
     yield from _along_tracks(flights, start, masses, config)
+    if "kl_px" in tags:
+        yield _long_kaon(events, flights.clusters, tags, config)
+
+
+def _long_kaon(events: ak.Array, clusters: Table, tags: Table, config: RetimeConfig) -> _Clues:
+    """Take the largest neutral cluster on the tagged K_L's line as its crash."""
+    tag, cluster = pair_rows(tags, clusters, tags.local == 0)
+    momentum = tags.stack("kl_px kl_py kl_pz")[tag]
+    line = clusters.stack("x y z")[cluster] - tags.stack("ip_x ip_y ip_z")[tag]
+    p, path = np.linalg.norm(momentum, axis=1), np.linalg.norm(line, axis=1)
+    is_on_line = (line * momentum).sum(axis=1) > np.cos(_CRASH_ANGLE) * p * path
+    offset = np.full(len(clusters), np.nan)
+    offset[cluster] = np.where(is_on_line, path * slowness(p, mass(K_LONG)), np.nan)
+    offset -= clusters["t"]
+    energy = clusters["energy"]
+    is_crash = _neutral(events) & np.isfinite(offset) & (energy > _CRASH_ENERGY)
+    largest = clusters.first_by(np.where(is_crash, -energy, np.inf))
+    offset = np.append(offset, np.nan)[largest]
+    return _clues(np.arange(len(offset)), offset, _CRASH_ERROR * config.cluster_error, _LATE_CRASH)
+
+
+def _neutral(events: ak.Array) -> np.ndarray:
+    return np.asarray(ak.flatten(is_neutral(events["Cluster"], events["TrackCluster"])))
 
 
 def _pass_on_to_muons(
@@ -215,9 +240,7 @@ def _charged_kaon(
     place[event] = vertices.stack("x y z")[legs.follow("vertex", vertices)[rows[:, 0]]]
     time[event] = np.where(is_pion, decay, np.nan)
     clusters = flights.clusters
-    photon = np.asarray(ak.flatten(is_neutral(events["Cluster"], events["TrackCluster"]))) & (
-        clusters["energy"] > 30
-    )
+    photon = _neutral(events) & (clusters["energy"] > 30)
     arrival = (
         time[clusters.event]
         + np.linalg.norm(clusters.stack("x y z") - place[clusters.event], axis=1) / C
