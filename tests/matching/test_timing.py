@@ -89,3 +89,22 @@ def test_stored_times_are_kept_unless_asked(samples):
     events = kloepy.read(samples / "run88220_h2root.root")
     assert_same(kloepy.reconstruct(events).Cluster, events.Cluster)
     assert ak.any(kloepy.reconstruct(events, ["classify", "retime"]).t0 != events.t0)
+
+
+def test_a_crash_gives_the_crossing_if_the_pions_reach_no_cluster():
+    config = {"generator": {"decays": ["K_S -> pi+ pi-"]}}
+    events = kloepy.reconstruct(kloepy.simulate("ksl", 600, seed=2, config=config))
+    events = events[events.Tag.ks_pipi & (abs(events.t0 - events.true_t0) < 1)]
+    # Only neutral clusters are left as clues: no pair has a path, and no track a time.
+    blinded = kloepy.events.update(
+        events,
+        {
+            "Cluster.t": events.Cluster.t + 3 * PERIOD,
+            "TrackCluster.length": events.TrackCluster.length * np.nan,
+        },
+        drop=["Track.t"],
+    )
+    crossings = matching.start_time_correction(blinded) / PERIOD
+    voted = np.rint(crossings[crossings != 0])
+    assert 0.2 < len(voted) / len(events) < 0.5
+    assert np.mean(voted == 3) > 0.75

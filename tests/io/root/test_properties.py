@@ -10,6 +10,7 @@ from hypothesis.extra.numpy import arrays
 
 import kloepy
 from kloepy.events import make_events
+from kloepy.io.root._baskets import Baskets
 from support import assert_same
 
 TYPES = st.sampled_from("bool int8 uint8 int16 uint32 int64 uint64 float32 float64".split())
@@ -75,3 +76,17 @@ def test_a_flipped_bit_in_a_basket_is_an_error_or_harmless(tmp_path_factory, com
         assert_same(kloepy.read(path), expected)
     except kloepy.KloepyError as error:
         assert str(error).startswith(str(path))  # noqa: PT017
+
+
+def test_a_range_may_hold_far_more_than_its_share_of_a_branch(tmp_path):
+    counts = np.array([0] * 500 + [4000, 3000, 5000] + [0] * 500)
+    lists = ak.unflatten(np.arange(counts.sum(), dtype=np.float32), counts)
+    with uproot.recreate(tmp_path / "lumpy.root") as file:
+        tree = file.mktree("tree", {"x": lists.type.content})
+        for part in lists[:501], lists[501:502], lists[502:]:
+            tree.extend({"x": part})
+    with uproot.open(tmp_path / "lumpy.root") as file:
+        branch = file["tree/x"]
+        values, offsets = Baskets.of(branch, branch.interpretation).read(499, 504)
+    assert values.tolist() == list(range(12_000))
+    assert offsets.tolist() == [0, 0, 4000, 7000, 12_000, 12_000]
