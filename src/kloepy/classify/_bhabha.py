@@ -4,7 +4,7 @@ import numpy as np
 
 from kloepy.classify._classifier import Candidates, between, view_classifier
 from kloepy.classify._cuts import BhabhaCuts
-from kloepy.classify._view import CLUSTERS, View
+from kloepy.classify._view import CLUSTERS, View, shared
 from kloepy.events.internal import dotted, pair_rows
 
 
@@ -40,6 +40,7 @@ def bhabha_tracks(view: View, cuts: BhabhaCuts) -> Candidates:
     return Candidates(np.arange(len(view)), passed)
 
 
+@shared
 def _large_angle_pairs(view: View, cuts: BhabhaCuts) -> Candidates:
     clusters = view.table("Cluster")
     large = between(cuts.min_energy, clusters["energy"], cuts.max_energy)
@@ -57,6 +58,7 @@ def _large_angle_pairs(view: View, cuts: BhabhaCuts) -> Candidates:
     return Candidates(clusters.event[pair[0]], passed)
 
 
+@shared
 def _back_to_back(view: View, cuts: BhabhaCuts) -> np.ndarray:
     clusters = view.table("Cluster")
     position = np.vstack([clusters.stack("x y z"), np.full(3, np.nan)])

@@ -6,7 +6,7 @@ import numpy as np
 from kloepy._support.settings import Loadable
 from kloepy.classify._classifier import Candidates, between, view_classifier
 from kloepy.classify._cuts import KlCrashCuts, KsCuts
-from kloepy.classify._view import NEUTRAL_CLUSTERS, PAIRS, Vectors, View, with_mass
+from kloepy.classify._view import NEUTRAL_CLUSTERS, PAIRS, Vectors, View, shared, with_mass
 from kloepy.constants import K_SHORT, PION, C, mass
 from kloepy.detector import calorimeter
 from kloepy.detector.conditions import Conditions
@@ -142,10 +142,12 @@ def _flight_line(
     return start + flight, start
 
 
+@shared
 def two_pions(view: View) -> Vectors:
     return with_mass(view.pairs.softer, mass(PION)) + with_mass(view.pairs.harder, mass(PION))
 
 
+@shared
 def _velocity(view: View) -> np.ndarray:
     return view.flight.mag / (C * view.table("Cluster")["t"])
 

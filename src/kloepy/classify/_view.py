@@ -1,18 +1,19 @@
 """Flat views of events that the classifiers share, so each is computed once."""
 
-from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from collections.abc import Callable
+from functools import cached_property, wraps
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 import awkward as ak
 import numpy as np
 import vector
 
-from kloepy.constants import PION, mass
 from kloepy.detector.conditions import Beam, Conditions
 from kloepy.events.internal import Table, dotted, per_event
 from kloepy.matching import is_neutral
 
 Vectors: TypeAlias = vector.VectorNumpy
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 CLUSTERS = dotted("Cluster", "energy t x y z")
 NEUTRAL_CLUSTERS = (*CLUSTERS, "TrackCluster.cluster")
@@ -42,10 +43,24 @@ def with_mass(momentum: Vectors, mass: float | np.ndarray) -> Vectors:
     return vector.array({"px": momentum.x, "py": momentum.y, "pz": momentum.z, "E": energy})
 
 
+def shared(function: _Function) -> _Function:
+    """Keep what a function of a view and of cuts gives, for the next classifier that asks."""
+
+    @wraps(function)
+    def once(view: "View", *cuts: Any) -> Any:
+        if (key := (function, *cuts)) not in view.results:
+            view.results[key] = function(view, *cuts)
+        return view.results[key]
+
+    return cast(_Function, once)
+
+
 class View:
     def __init__(self, events: ak.Array, conditions: Conditions) -> None:
         self.events, self.conditions = events, conditions
         self._tables: dict[str, Table] = {}
+        self.results: dict[tuple[Any, ...], Any] = {}
+        """Of the functions that are ``shared``."""
 
     def __len__(self) -> int:
         return len(self.events)
@@ -110,23 +125,8 @@ class View:
             rows.reshape(-1, 2),
         )
 
-    @cached_property
-    def pion_pairs(self) -> tuple[np.ndarray, Vectors]:
-        """p_sum and the missing four-momentum of each pair, taken as pions."""
-        first, second = (with_mass(p, mass(PION)) for p in (self.pairs.softer, self.pairs.harder))
-        return first.p + second.p, self.phi[self.pairs.event] - first - second
-
-    @cached_property
-    def massless_pairs(self) -> Vectors:
-        """The four-momentum of each pair, taken as massless."""
-        return with_mass(self.pairs.softer, 0.0) + with_mass(self.pairs.harder, 0.0)
-
-    @cached_property
-    def _from_origin(self) -> tuple[np.ndarray, np.ndarray]:
-        offset = self.pairs.position - self.origin[self.pairs.event]
-        return offset.rho, np.abs(offset.z)
-
+    @shared
     def near_origin(self, max_radius: float, max_z: float) -> np.ndarray:
         """Tell which pairs lie within a cylinder about the interaction point."""
-        radius, z = self._from_origin
-        return (radius < max_radius) & (z < max_z)
+        offset = self.pairs.position - self.origin[self.pairs.event]
+        return (offset.rho < max_radius) & (np.abs(offset.z) < max_z)

@@ -83,7 +83,7 @@ class Table:
 
     def stack(self, columns: str) -> np.ndarray:
         """Return the space-separated columns side by side, as float64."""
-        return np.stack([self[name] for name in columns.split()], axis=1, dtype=np.float64)
+        return np.stack([self.stored(name) for name in columns.split()], axis=1, dtype=np.float64)
 
     @cached_property
     def event(self) -> np.ndarray:
