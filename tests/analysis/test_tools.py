@@ -80,7 +80,8 @@ def test_photon_pair_masses_agree_with_vector(origin):
 
 
 @pytest.mark.parametrize("origin", [(0.0, 0.0, 0.0), (3.0, -20.0, 40.0), "Beam"])
-def test_photon_delays_agree_with_vector(events, origin):
+def test_photon_delays_agree_with_vector(origin):
+    events = kloepy.reconstruct(kloepy.simulate("eta -> pi0 pi0 pi0", 20, seed=1))
     x, y, z = (events.Beam[axis] for axis in "xyz") if origin == "Beam" else origin
     clusters = events.Cluster[events.Cluster.energy > 20]
     place = clusters.position

@@ -1,13 +1,12 @@
 """Invariant masses of pairs: the two tracks at a vertex, and two photons."""
 
 import math
-from collections.abc import Sequence
 
 import awkward as ak
 import numpy as np
 
 from kloepy._kernels.jit import helper, kernel
-from kloepy.analysis._origin import origins
+from kloepy.analysis._photons import Origin, origins
 from kloepy.constants import PION
 from kloepy.constants import mass as mass_of
 from kloepy.events.internal import Table, lists, offsets_of
@@ -26,9 +25,7 @@ def vertex_masses(vertex_tracks: ak.Array, mass: float | None = None) -> ak.Arra
     return lists(*_vertex_masses(table.offsets, table["vertex"], table["charge"], px, py, pz, mass))
 
 
-def photon_pair_masses(
-    clusters: ak.Array, origin: ak.Array | Sequence[float] = (0.0, 0.0, 0.0)
-) -> ak.Array:
+def photon_pair_masses(clusters: ak.Array, origin: Origin = (0.0, 0.0, 0.0)) -> ak.Array:
     """Return the mass in MeV of every pair of clusters, taken as photons from ``origin``.
 
     The pairs are in the order of ``ak.combinations(clusters, 2)``.
