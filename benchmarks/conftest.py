@@ -6,13 +6,13 @@ import os
 import statistics
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import awkward as ak
 import pytest
 
 import kloepy
+from timing import timed
 
 ROWS = []
 RELEASED = "3804f1c"
@@ -120,12 +120,6 @@ def race(benchmark, note):
         return result, *results.values()
 
     return race
-
-
-def timed(function):
-    start = time.perf_counter()
-    result = function()
-    return time.perf_counter() - start, result
 
 
 def pytest_terminal_summary(terminalreporter):

@@ -6,13 +6,13 @@ import re
 import shutil
 import subprocess
 import sys
-import time
 
 import numpy as np
 import pytest
 
 import kloepy
 from kloepy.events import COLLECTIONS, SCALARS, update
+from timing import timed
 
 # A child's rusage would include the memory of its parent.
 WITH_PEAK = """
@@ -115,13 +115,6 @@ def test_campaign(benchmark, note, tmp_path):
         note(f"{kind} [bytes per event]", sum(f.size for f in catalog.files(f"db{kind}:")) / events)
 
 
-def measured(function, *arguments):
-    """Return the seconds of a call, and its result."""
-    start = time.perf_counter()
-    result = function(*arguments)
-    return time.perf_counter() - start, result
-
-
 def note_scaling(note, what, few, many):
     """Compare two pairs of seconds and memory."""
     note(f"time for 10 times the {what}", many[0] / few[0])
@@ -136,7 +129,7 @@ def test_small_files(benchmark, note, tmp_path):
     one = kloepy.write(tmp_path / "one.root", events)
 
     def job(source, *options):
-        seconds, (summary, memory) = measured(process, source, tmp_path / "out", *options)
+        seconds, (summary, memory) = timed(process, source, tmp_path / "out", *options)
         size = sum(path.stat().st_size for path in (tmp_path / "out").rglob("*.root"))
         return seconds, memory, size, summary["streams"]
 
@@ -158,7 +151,7 @@ def test_many_bundles(benchmark, note, daq, tmp_path):
 
     def job(source):
         options = "--bundle", "--chunk-size", 2000
-        seconds, (_, memory) = measured(process, source, tmp_path / "out", *options)
+        seconds, (_, memory) = timed(process, source, tmp_path / "out", *options)
         return seconds, memory
 
     few = job(tmp_path / "in/0")
@@ -173,7 +166,7 @@ def test_many_runs(benchmark, note, tmp_path):
         for number in range(1, runs + 1):
             events = kloepy.simulate("daq", 300, seed=number, conditions={"run": number})
             catalog.add(kloepy.write(folder / f"raw/{number}.root", events))
-        result = measured(run, "produce", "--catalog", folder)
+        result = timed(run, "produce", "--catalog", folder)
         assert {each.status for each in catalog.runs()} == {"done"}
         return result
 
