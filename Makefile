@@ -37,11 +37,13 @@ notebooks: .venv/ready-test
 site: .venv/ready-dev
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . site
 
-.venv/ready: pyproject.toml
+$(BIN)/pip:
 	$(PYTHON) -m venv .venv
+
+.venv/ready: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --no-compile --editable .
 	touch $@
 
-.venv/ready-%: .venv/ready
-	$(BIN)/pip install --quiet --no-compile --editable ".[$*]"
-	touch $@
+.venv/ready-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --no-compile --editable ".[$*]"
+	touch .venv/ready $@

@@ -31,6 +31,7 @@ def muons():
 
 
 @pytest.mark.parametrize("size", [300, 2000, 12_000])
+@pytest.mark.long
 def test_cosmic_rays_leave_right_constants(muons, size):
     names = ["channels", "cell_times", "mip", "wire_offsets", "space_time"]
     assert_unchanged(calibrate(muons[:size], names, conditions=RIGHT, wire_group=400))
@@ -41,6 +42,7 @@ def test_cosmic_rays_leave_right_constants(muons, size):
     ("process", "names"),
     [("bhabha", ["columns", "momentum", "beam"]), ("gammagamma", ["energy_scale", "time_scale"])],
 )
+@pytest.mark.long
 def test_collisions_leave_right_constants(process, names, size):
     events = kloepy.simulate(process, size, seed=5, config=WIDE)
     assert_unchanged(calibrate(events, names, conditions=RIGHT))

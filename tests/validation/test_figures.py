@@ -23,6 +23,7 @@ SLOW = {"channels", "cells", "wires", "field", "beam", "decays"}
 AMPLE = {"bhabha", "streams", "purity", "tracks", "vertices"}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("group", [name for name in validation.GROUPS if name not in SLOW])
 def test_figures_are_within_tolerance(group, request, tmp_path):
     samples = request.getfixturevalue("samples") if group in NEED_SAMPLES else None

@@ -16,6 +16,7 @@ def figures(group, scale, **options):
     return {figure.name: figure for figure in found}
 
 
+@pytest.mark.long
 def test_cells(tmp_path):
     found = figures("cells", 0.1, plots=tmp_path)
     assert found["error of the gains, from 10%: r.m.s."].value < 6.5
@@ -25,6 +26,7 @@ def test_cells(tmp_path):
     assert {path.stem for path in tmp_path.glob("*/*.png")} >= {"cell_times", "mip", "energy_scale"}
 
 
+@pytest.mark.long
 def test_wires():
     true = {"chamber": {"time_offset": 512.0, "drift_scale": 1.03}}
     events = kloepy.simulate("cosmic", 5000, seed=3, conditions=true)
@@ -37,6 +39,7 @@ def test_wires():
     assert 130 < result.checks["central resolution, large cells [µm]"].value < 170
 
 
+@pytest.mark.long
 def test_field():
     assert all(figure.passed for figure in figures("field", 0.25).values())
 

@@ -69,6 +69,7 @@ def test_a_fault_is_flagged_with_its_reason(conditions, quality, reason):
     assert [each.startswith(reason) for each in reasons] == [True]
 
 
+@pytest.mark.long
 def test_good_runs_are_not_flagged_and_short_ones_are_unknown():
     events = reconstructed(20_000)
     order = np.random.default_rng(1).permutation(len(events)).reshape(50, -1)
