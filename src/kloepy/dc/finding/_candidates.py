@@ -1,7 +1,7 @@
 """From one starting hit to at most one new track.
 
-Up to ``seeds_per_hit`` chains from the hit are fitted as seeds, and followed in both directions. Of
-these candidates the one with the highest score is kept. It grows in the first unused row of the
+Up to ``seeds_per_hit`` chains from the hit are fitted as seeds, and are grown (``_growing``). Of
+these rivals the one with the highest score is the candidate. It lies in the first unused row of the
 workspace's tracks, and becomes a track if its score is enough for the pass.
 """
 

@@ -21,7 +21,6 @@ _TRACK_INFLATION = 16.0
 _SEED_INFLATION = 1.6  # a seed's errors are cautious already
 _SETTLED_HITS = 20  # after so many, further hits hardly improve the filter's aim
 _NEW_HITS = 3  # an end is worth another leg if that would know more than so many further hits
-_MAX_RETURNS = 3
 
 
 @helper
@@ -53,14 +52,14 @@ def grow(
     # The hits that the filter knew at each end; each leg has half of the seed's behind it.
     at_first, at_last = inner.n_hits + SEED_HITS // 2, outer.n_hits + SEED_HITS // 2
     score = inner.score + outer.score
-    for _ in range(_MAX_RETURNS):
+    for _ in range(2):  # at most once for each end
         if not _is_in_doubt(track, track["last"], at_last):
             if not _is_in_doubt(track, track["first"], at_first):
                 break
             turn_round(work, track)
             at_first = at_last
         score = _seek_end(work, hits, particle, track, score)
-        at_last = max(track["n_hits"], _SETTLED_HITS)
+        at_last = _SETTLED_HITS
     return score
 
 

@@ -3,8 +3,8 @@
 1. **Seeding.** From each free hit, other hits are linked into chains, across the layers
    (``_chains``) or along them (``_runs``). A helix is fitted to each chain (``_seed_fit``).
 2. **Following.** A Kalman filter extends each seed from cell to cell, and collects hits and a score
-   (``_following``). The best candidate from a hit becomes a track if its score is high enough
-   (``_candidates``).
+   (``_following``, ``_growing``). The best candidate from a hit becomes a track if its score is
+   high enough (``_candidates``).
 3. **Fitting.** The track is fitted, and is cut where it has a kink (``_finish``). Its hits are then
    no longer free.
 4. **Cleaning up.** Pieces of one particle are joined (``_joining``). Chance tracks in tangles are

@@ -2,7 +2,8 @@
 
 1. Start from the track's earlier state at its first hit, with errors so wide that they carry no
    information.
-2. Filter forwards (``_filter``), which gives χ² and the state at the last hit.
+2. Filter forwards (``_filter``), which gives χ² and the state at the last hit. Its steps also
+   give χ² for the other direction of flight (``_reversal``).
 3. Smooth backwards (``_smoother``), which gives the state at the first hit, each hit's residual to
    the fit without it, and the likeliest place of a kink.
 4. Move a hit to the other side of its wire if it fits better there, and drop outliers. If anything
