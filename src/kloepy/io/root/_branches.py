@@ -125,10 +125,8 @@ def _add_lists(result: Branches, name: str, values: Content) -> None:
         table = _numbers(_join(name, column), _column(rows, column))
         stem = f"{name}_{column}" if column else name
         # RDataFrame cannot read a list of fixed-size arrays, so each element gets a branch.
-        own = {
-            "_".join([stem, *map(str, index)]): Branch(table[:, *index], offsets)
-            for index in product(*map(range, table.shape[1:]))
-        }
+        elements: Any = product(*map(range, table.shape[1:]))
+        own = {"_".join([stem, *map(str, at)]): Branch(table[:, *at], offsets) for at in elements}
         result.data.update(own)
         result.description[_join(name, column)] = {
             "branches": list(own),
