@@ -231,3 +231,10 @@ def test_heavy_noise_adds_few_tracks():
     quiet, noisy = tracks(0), tracks(750)
     assert ak.sum(noisy < 0) < 0.01 * ak.count(noisy)
     assert ak.sum(noisy >= 0) > 0.95 * ak.count(quiet)
+
+
+def test_a_wide_circle_about_the_beam_gives_few_tracks():
+    events = reconstruct(gun("mu-", 185, n=200, cosine=(0.03, 0.06), x=120.0))
+    n_tracks = ak.num(events.Track)[ak.num(events.Hit) > 600]  # of those that come round often
+    assert len(n_tracks) > 10
+    assert ak.mean(n_tracks) < 3

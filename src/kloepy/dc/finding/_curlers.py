@@ -12,6 +12,7 @@ from kloepy._kernels.jit import helper
 from kloepy.dc._state import STATE_TIME, bending, distance_between, load_state, momentum
 from kloepy.dc._workspace import Track, Workspace
 from kloepy.dc.fitting import comes_from_beam, is_at_a_wall
+from kloepy.detector.chamber import OUTER_RADIUS
 
 _CURLER = 110.0  # cm of radius, below which a track can come round again
 _SAME_CENTRE, _SAME_RADIUS = 0.16, 0.2  # as shares of the radius
@@ -79,13 +80,15 @@ def _on_one_circle(work: Workspace, one_end: np.ndarray, other_end: np.ndarray) 
     a, b = load_state(one_end), load_state(other_end)
     bend = bending(work.surroundings.field, a)
     radius_a, radius_b = 1 / (bend * a.k), 1 / (bend * b.k)  # signed
+    centre_x, centre_y = a.x - radius_a * a.sin_phi, a.y + radius_a * a.cos_phi
     centres_apart = norm(
-        a.x - radius_a * a.sin_phi - b.x + radius_b * b.sin_phi,
-        a.y + radius_a * a.cos_phi - b.y - radius_b * b.cos_phi,
+        centre_x - b.x + radius_b * b.sin_phi, centre_y - b.y - radius_b * b.cos_phi
     )
+    # A larger circle comes round too, if it goes about the beam and stays in the chamber.
+    is_enclosed = norm(centre_x, centre_y) + abs(radius_a) < OUTER_RADIUS
     radius = max(abs(radius_a), abs(radius_b))
     return (
-        radius < _CURLER
+        (radius < _CURLER or is_enclosed)
         and abs(abs(radius_a) - abs(radius_b)) < _SAME_RADIUS * radius
         and abs(abs(a.cot) - abs(b.cot)) < _SAME_DIP
         and centres_apart < _SAME_CENTRE * radius
