@@ -166,6 +166,12 @@ def duplicate(work: Workspace, track: Track, row: int) -> Track:
     work.tracks[row] = track
     twin = work.tracks[row]
     twin["start"] = work.scratch[0]["n_track_hits"]
-    for i in range(track["n_hits"]):
-        work.track_hits[twin["start"] + i] = work.track_hits[track["start"] + i]
+    copy_hits(work, twin["start"], track["start"], track["n_hits"])
     return twin
+
+
+@inlined
+def copy_hits(work: Workspace, target: int, source: int, n_hits: int) -> None:
+    """Copy track hits from one position to another, which must not lie among them."""
+    for i in range(n_hits):
+        work.track_hits[target + i] = work.track_hits[source + i]

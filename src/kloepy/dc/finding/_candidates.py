@@ -12,7 +12,15 @@ import numpy as np
 from kloepy._kernels.jit import helper, inlined
 from kloepy.dc._propagation import Hypothesis
 from kloepy.dc._state import TrackState
-from kloepy.dc._workspace import FEWEST_HITS, TRIAL_TRACK, Track, Workspace, layer_of, span_of
+from kloepy.dc._workspace import (
+    FEWEST_HITS,
+    TRIAL_TRACK,
+    Track,
+    Workspace,
+    duplicate,
+    layer_of,
+    span_of,
+)
 from kloepy.dc.finding._chains import fill_view, pair_views, second_wires
 from kloepy.dc.finding._finish import finish
 from kloepy.dc.finding._growing import grow
@@ -168,18 +176,7 @@ def _try_seed(
             own_score = grow(work, hits, particle, seed, rival)
             if own_score > score and rival["n_hits"] >= FEWEST_HITS:
                 score = own_score
-                _adopt(work, rival)
+                duplicate(work, rival, work.scratch[0]["n_tracks"])  # into the candidate's row
             if score > work.cuts.clear_score:
                 break
     return score
-
-
-@helper
-def _adopt(work: Workspace, rival: Track) -> None:
-    """Make the rival the candidate."""
-    scratch = work.scratch[0]
-    start = scratch["n_track_hits"]
-    for i in range(rival["n_hits"]):
-        work.track_hits[start + i] = work.track_hits[rival["start"] + i]
-    work.tracks[scratch["n_tracks"]] = rival
-    work.tracks[scratch["n_tracks"]]["start"] = start

@@ -12,7 +12,7 @@ from kloepy._kernels.jit import helper
 from kloepy.dc._linear import copy, copy_scaled, store
 from kloepy.dc._propagation import Hypothesis
 from kloepy.dc._state import TrackState, load_state, reverse, reverse_covariance
-from kloepy.dc._workspace import SEED_HITS, Track, Workspace, span_of
+from kloepy.dc._workspace import SEED_HITS, Track, Workspace, copy_hits, span_of
 from kloepy.dc.finding._following import follow
 from kloepy.dc.fitting import is_at_a_wall, reverse_hits, turn_round
 
@@ -77,12 +77,11 @@ def _seek_end(
     scratch = work.scratch[0]
     scratch["visit"] += 1
     copy_scaled(scratch["cov"], track["cov_first"], _TRACK_INFLATION)
-    found = work.track_hits[span_of(track).stop :]
-    leg = follow(work, hits, particle, load_state(track["first"]), found, False)
+    beyond = span_of(track).stop
+    leg = follow(work, hits, particle, load_state(track["first"]), work.track_hits[beyond:], False)
     if leg.score <= score:
         return score
-    for i in range(leg.n_hits):
-        work.track_hits[track["start"] + i] = found[i]
+    copy_hits(work, track["start"], beyond, leg.n_hits)
     track["n_hits"] = leg.n_hits
     store(track["last"], leg.state)
     copy(track["cov_last"], scratch["best_cov"])
