@@ -77,7 +77,7 @@ def _part(name: str, branch: Branch, start: int, stop: int) -> Basket:
         return _basket(name, branch.values[start:stop], None, 0)
     offsets = branch.offsets[start : stop + 1]
     values = branch.values[offsets[0] : offsets[-1]]
-    offsets = offsets - offsets[0] if start else offsets
+    offsets = offsets - offsets[0]
     return _basket(name, values, offsets, 0 if branch.counter else int(np.diff(offsets).max()))
 
 
