@@ -16,7 +16,7 @@ from kloepy.detector.conditions import ChamberConstants
 from kloepy.detector.drift import _ANGLE_BINS, _DEFORMED, _FIRST_DEFORMED, _SHAPES, N_RELATIONS
 from kloepy.detector.material import CHAMBER_GAS, stopping_power
 
-_TABLE_POINTS = 64  # good to 2 µm, and few enough for all tables to stay in the cache
+_TABLE_POINTS = 64  # good to 3 µm, and few enough for all tables to stay in the cache
 _MINIMUM_IONISING = min(stopping_power(CHAMBER_GAS, p, 139.57) for p in range(300, 800, 10))
 _LAYER = record("radius height stereo half_length", "n_wires first_wire")
 _WIRE = record("cos sin azimuth", "layer")
