@@ -8,6 +8,7 @@ from coffea.nanoevents import NanoEventsFactory
 
 import kloepy
 from kloepy.events import update
+from kloepy.io.internal import Encoder, encode
 from support import assert_same, run_root
 
 
@@ -104,12 +105,57 @@ def test_the_header_is_compressed_and_root_reads_it_after_many_batches(tmp_path,
     assert float(printed) == 130 * ak.count(events.Cluster.energy)
 
 
-def test_a_reused_header_is_the_one_that_uproot_builds(tmp_path, events):
-    from kloepy.io.root import _append
+def header_of(path, tree="Events"):
+    with uproot.open(path) as file:
+        return bytes(file.key(tree).get_uncompressed_chunk_cursor()[0].raw_data)
 
-    _append._headers.clear()
-    headers = []
-    for name in "ab":
-        with uproot.open(kloepy.write(tmp_path / f"{name}.root", events)) as file:
-            headers.append(bytes(file.key("Events").get_uncompressed_chunk_cursor()[0].raw_data))
-    assert headers[0] == headers[1]
+
+def test_the_header_is_the_one_that_uproot_builds(tmp_path):
+    kinds = [
+        "bool",
+        "float32",
+        "float64",
+        *(f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64)),
+    ]
+    fields = {kind: np.zeros(0, kind) for kind in kinds}
+    fields |= {"grid": np.zeros((0, 2, 3), "float32"), "n" * 300: np.zeros(0, "int32")}
+    fields |= {"label": ak.Array(["text"])[:0], "listed": ak.Array([[1.5]])[:0]}
+    ours = kloepy.write(tmp_path / "ours.root", kloepy.events.make_events(fields))
+    with uproot.recreate(tmp_path / "theirs.root") as file:
+        types = {name: ak.type(values).content for name, values in fields.items()}
+        file.mktree("Events", types, "KLOE events")
+    assert header_of(ours) == header_of(tmp_path / "theirs.root")
+
+
+def test_the_header_keeps_the_books_that_uproot_would(tmp_path):
+    fields = {"x": [1.5, 2.5, 3.5], "label": ["a", "", "longest"], "listed": [[1], [], [2, 3, 4]]}
+    chunks = [ak.Array(fields)[: 3 - n % 2] for n in range(12)]  # more than a new tree has room for
+    ours = kloepy.write(tmp_path / "ours.root", chunks)
+    with uproot.recreate(tmp_path / "theirs.root") as file:
+        tree = file.mktree("Events", {name: ak.type(chunks[0][name]).content for name in fields})
+        for chunk in chunks:
+            tree.extend({name: chunk[name] for name in fields})
+
+    def books(path):
+        with uproot.open(path) as file:
+            for branch in file["Events"].branches:
+                leaf = branch.member("fLeaves")[0]
+                yield [leaf.member(name) for name in ("fTitle", "fLen", "fMaximum", "fIsRange")]
+                yield [branch.member(name) for name in ("fEntries", "fEntryOffsetLen")]
+                yield branch.entry_offsets, branch.array().tolist()
+
+    assert list(books(ours)) == list(books(tmp_path / "theirs.root"))
+
+
+def test_baskets_are_shared_only_where_the_bits_are_the_same():
+    same = {"same": [[1.0, np.nan], []]}
+    first = ak.Array(same | {"sign": [0.0, 1.0], "cut": [[1], [2]], "kind": np.int32([0, 1])})
+    second = ak.Array(same | {"sign": [-0.0, 1.0], "cut": [[1, 2], []], "kind": np.uint32([0, 1])})
+    earlier = Encoder(first)
+    (before,) = earlier.batches(0, 2)
+    (after,) = Encoder(second, earlier).batches(0, 2)
+    assert after == next(encode(second))
+    assert next(Encoder(second, Encoder(second, earlier)).batches(0, 2)) == after
+    assert [name for name in second.fields if after.baskets[name] is before.baskets[name]] == [
+        "same"
+    ]

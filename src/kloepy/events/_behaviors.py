@@ -34,6 +34,8 @@ def _link(name: str, linked: Linked, doc: str) -> property:
 
 class _Helpful:
     def __getattr__(self: Any, name: str) -> Any:
+        if name.startswith("__"):  # awkward asks for its hooks whenever it makes an array
+            raise AttributeError(name)
         try:
             return super().__getattr__(name)  # type: ignore[misc]
         except AttributeError:

@@ -24,7 +24,10 @@ def make_events(
     fields: Mapping[str, Any], *, provenance: Mapping[str, Any] | None = None
 ) -> ak.Array:
     """Join collections and per-event values, one entry per event each, into events."""
-    arrays = {name: ak.Array(value) for name, value in fields.items()}
+    arrays = {
+        name: value if isinstance(value, ak.Array) else ak.Array(value)
+        for name, value in fields.items()
+    }
     if len({len(array) for array in arrays.values()}) > 1:
         sizes = ", ".join(f"{name} has {len(array)}" for name, array in arrays.items())
         raise UsageError(f"Every field needs one entry per event, but {sizes}.")

@@ -10,6 +10,13 @@ from kloepy.events._identity import positions_in
 from kloepy.events._own import copied_fields
 from kloepy.events.model import COLLECTIONS
 
+_LINKS = [
+    (owner.name, column.name, column.link)
+    for owner in COLLECTIONS.values()
+    for column in owner.columns.values()
+    if column.link
+]
+
 
 def relinked(
     fields: Mapping[str, ak.Array], name: str, new: ak.Array
@@ -72,10 +79,9 @@ def relinked_after_the_fact(
 
 def _links_into(name: str, fields: Mapping[str, ak.Array]) -> list[tuple[str, str]]:
     return [
-        (owner.name, column.name)
-        for owner in COLLECTIONS.values()
-        for column in owner.columns.values()
-        if column.link == name and column.name in getattr(fields.get(owner.name), "fields", ())
+        (owner, column)
+        for owner, column, target in _LINKS
+        if target == name and column in getattr(fields.get(owner), "fields", ())
     ]
 
 

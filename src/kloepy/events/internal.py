@@ -17,6 +17,7 @@ from kloepy.events._links import as_array
 from kloepy.events._needs import dotted, is_among, lacking, owner_of
 from kloepy.events._nominal import is_recorded, nominal_in_words, per_event, unrecorded
 from kloepy.events._own import copied_fields, is_reserved, own_columns
+from kloepy.events._pack import is_plain, packed, selected
 from kloepy.events._provenance import attrs_with, is_mixed, merged, record_of, with_provenance
 from kloepy.events._vectors import behavior_for, vectors
 from kloepy.events.model import (
@@ -47,6 +48,7 @@ __all__ = [
     "in_model_order",
     "is_among",
     "is_mixed",
+    "is_plain",
     "is_recorded",
     "is_reserved",
     "is_truth",
@@ -60,11 +62,13 @@ __all__ = [
     "offsets_of",
     "own_columns",
     "owner_of",
+    "packed",
     "pair_rows",
     "per_event",
     "record_name",
     "record_of",
     "require",
+    "selected",
     "unrecorded",
     "vectors",
     "with_provenance",

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import awkward as ak
-import uproot
 
 from kloepy._support.paths import users_path
 from kloepy._version import __version__
@@ -18,16 +17,7 @@ from kloepy.io._native import FORMAT_VERSION, METADATA
 from kloepy.io._replace import as_json, protect_inputs, replacing
 from kloepy.io._write_ntuple import write_ntuple
 from kloepy.io.ntuple import DialectLike, load_dialect
-from kloepy.io.root import (
-    COMPRESSION,
-    Batch,
-    append,
-    complete,
-    encode,
-    identity_at,
-    is_url,
-    make_tree,
-)
+from kloepy.io.root import NATIVE, Batch, TreeWriter, encode, identity_at, is_url
 
 
 def write(
@@ -65,48 +55,23 @@ def local_target(path: str | os.PathLike[str]) -> Path:
 
 
 def write_batches(target: Path, batches: Iterable[Batch]) -> None:
-    with (
-        replacing(target) as temporary,
-        temporary.open("w+b") as stream,
-        uproot.recreate(stream, compression=uproot.ZSTD(COMPRESSION.level)) as file,
-    ):
-        writer = _TreeWriter(file, target)
+    replaced = identity_at(target)
+    tree: TreeWriter | None = None
+    records: list[dict[str, Any]] = []
+    with replacing(target) as temporary, temporary.open("w+b") as stream:
         for batch in batches:
-            writer.extend(batch)
-        writer.finish()
-
-
-class _TreeWriter:
-    def __init__(self, file: Any, target: Path) -> None:
-        self._file, self._target = file, target
-        self._tree: Any = None
-        self._types: dict[str, Any] = {}
-        self._metadata: dict[str, Any] = {"format_version": FORMAT_VERSION}
-        self._records: list[dict[str, Any]] = []
-        self._replaced = identity_at(target)
-
-    def extend(self, batch: Batch) -> None:
-        if batch.provenance not in self._records[-1:]:
-            protect_inputs(self._target, self._replaced, batch.provenance)
-            self._records.append(batch.provenance)
-        types = batch.types
-        if self._tree is None:
-            self._types = types
-            self._metadata["columns"] = batch.columns
-            self._tree = make_tree(self._file, types)
-        elif types != self._types:
-            name = next(n for n in types | self._types if types.get(n) != self._types.get(n))
-            raise UsageError(f"{self._target}: {name} differs between chunks. Write them apart.")
-        if batch.entries:
-            append(self._tree, batch)
-
-    def finish(self) -> None:
-        if self._tree is None:
+            if batch.provenance not in records[-1:]:
+                protect_inputs(target, replaced, batch.provenance)
+                records.append(batch.provenance)
+            if tree is None:
+                tree, columns = TreeWriter(stream, NATIVE, batch.types), batch.columns
+            tree.check(batch.types, target)
+            tree.append(batch.entries, batch.baskets)
+        if tree is None:
             raise UsageError(
-                f"{self._target}: there is no chunk to take the columns from. Write an empty array."
+                f"{target}: there is no chunk to take the columns from. Write an empty array."
             )
-        complete(self._tree)
         blank: dict[str, Any] = {"stages": [], "config": None, "conditions": None, "seed": None}
-        record = {**blank, "inputs": [], "origins": [], **merged(self._records)}
-        self._metadata["provenance"] = {**record, "kloepy": __version__}
-        self._file[METADATA] = json.dumps(self._metadata, default=as_json)
+        record = {**blank, "inputs": [], "origins": [], **merged(records), "kloepy": __version__}
+        metadata = {"format_version": FORMAT_VERSION, "columns": columns, "provenance": record}
+        tree.finish({METADATA: json.dumps(metadata, default=as_json)})

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import awkward as ak
-import numpy as np
 import uproot
 
 from kloepy._version import __version__
@@ -18,11 +17,10 @@ from kloepy.events.internal import merged, offsets_of, record_of
 from kloepy.io._native import EXPORT
 from kloepy.io._replace import as_json, protect_inputs, replacing
 from kloepy.io.ntuple import BLOCKS, Dialect, Leaf, Ntuple, unfilled_in_words
-from kloepy.io.root import identity_at
+from kloepy.io.root import Branch, TreeStyle, TreeWriter, baskets_of, identity_at, text_branch
 
 _VERSION = 1
 _ENTRIES = 10_000  # in a basket
-_BASKETS = 100  # that the tree has room for at first; making more takes uproot seconds
 _COMPRESSION = uproot.ZLIB(1)  # the one that every ROOT can read
 
 
@@ -40,20 +38,19 @@ def write_ntuple(target: Path, chunks: Iterable[ak.Array], dialect: Dialect) -> 
     conflicts: dict[str, str] = {}
     records: list[dict[str, Any]] = []
     overfull: Counter[str] = Counter()
-    with (
-        replacing(target) as temporary,
-        temporary.open("w+b") as stream,
-        uproot.recreate(stream, compression=_COMPRESSION) as file,
-    ):
+    style = TreeStyle(dialect.tree, "PROD2NTU", _COMPRESSION)
+    with replacing(target) as temporary, temporary.open("w+b") as stream:
         for events in _in_baskets(chunks):
             records.append(record_of(events))
             protect_inputs(target, replaced, records[-1])
             ntuple = Ntuple(events, dialect)
+            branches = {name: _branch(leaf) for name, leaf in ntuple.leaves.items()}
+            types = {name: branch.type() for name, branch in branches.items()}
             if first is None:
-                first, tree = ntuple, _make_tree(file, dialect.tree, ntuple)
+                first, tree = ntuple, TreeWriter(stream, style, types)
             _check_alike(target, first, ntuple)
-            if len(events):
-                tree.extend({name: _array(leaf) for name, leaf in ntuple.leaves.items()})
+            tree.check(types, target)
+            tree.append(len(events), baskets_of(branches, range(len(events)), style))
             entries += len(events)
             conflicts |= ntuple.conflicts
             overfull.update(ntuple.overfull)
@@ -69,7 +66,7 @@ def write_ntuple(target: Path, chunks: Iterable[ak.Array], dialect: Dialect) -> 
             "unfilled": first.placeholders(),
             "provenance": {**record, "kloepy": __version__},
         }
-        file[EXPORT] = json.dumps(description, default=as_json)
+        tree.finish({EXPORT: json.dumps(description, default=as_json)})
 
     unfilled = unfilled_in_words(first.unfilled.values())
     for flag, word in sorted(conflicts.items()):
@@ -105,30 +102,12 @@ def _in_baskets(chunks: Iterable[ak.Array]) -> Iterator[ak.Array]:
             yield events[start : start + _ENTRIES]
 
 
-def _make_tree(file: Any, name: str, ntuple: Ntuple) -> Any:
-    types: dict[str, Any] = {}
-    for branch, leaf in ntuple.leaves.items():
-        if isinstance(leaf.values, ak.Array):
-            types[branch] = "string"
-        elif leaf.counter:
-            types[branch] = ak.type(_array(leaf)).content
-        else:
-            types[branch] = np.dtype((leaf.values.dtype, leaf.values.shape[1:]))
-    return file.mktree(
-        name,
-        types,
-        "PROD2NTU",
-        counter_name=lambda each: ntuple.leaves[each].counter,
-        initial_basket_capacity=_BASKETS,
-    )
-
-
-def _array(leaf: Leaf) -> np.ndarray | ak.Array:
+def _branch(leaf: Leaf) -> Branch:
+    if isinstance(leaf.values, ak.Array):
+        return text_branch(leaf.values.layout)
     if leaf.counts is None:
-        return leaf.values
-    rows = ak.contents.NumpyArray(np.ascontiguousarray(leaf.values))
-    offsets = ak.index.Index64(offsets_of(leaf.counts))
-    return ak.Array(ak.contents.ListOffsetArray(offsets, rows.to_RegularArray()))
+        return Branch(leaf.values)
+    return Branch(leaf.values, offsets_of(leaf.counts), leaf.counter)
 
 
 def _check_alike(target: Path, first: Ntuple, other: Ntuple) -> None:

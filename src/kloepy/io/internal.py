@@ -4,7 +4,18 @@ from kloepy.io._replace import remedy_for, replacing, same_file, write_text
 from kloepy.io._write import local_target, write_batches
 from kloepy.io._write_ntuple import is_raw, write_ntuple
 from kloepy.io.ntuple import DialectLike, dialect_content, load_dialect
-from kloepy.io.root import TREE, Basket, Batch, encode, identity, identity_at, is_url, open_file
+from kloepy.io.root import (
+    TREE,
+    Basket,
+    Batch,
+    BranchType,
+    Encoder,
+    encode,
+    identity,
+    identity_at,
+    is_url,
+    open_file,
+)
 from kloepy.io.sources import (
     Input,
     Repeats,
@@ -26,7 +37,9 @@ __all__ = [
     "TREE",
     "Basket",
     "Batch",
+    "BranchType",
     "DialectLike",
+    "Encoder",
     "Input",
     "Repeats",
     "Request",

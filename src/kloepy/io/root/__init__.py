@@ -1,23 +1,36 @@
 """Internal: the bytes of ROOT files, and everything that leans on uproot's internals."""
 
-from kloepy.io.root._append import append, complete, make_tree
-from kloepy.io.root._branches import to_branches
+from kloepy.io.root._branches import Branch, BranchType, text_branch, to_branches
 from kloepy.io.root._causes import reading
-from kloepy.io.root._encode import COMPRESSION, TREE, Basket, Batch, encode
+from kloepy.io.root._encode import (
+    NATIVE,
+    TREE,
+    Basket,
+    Batch,
+    Encoder,
+    TreeStyle,
+    baskets_of,
+    encode,
+)
 from kloepy.io.root._file import counted_for, identity, identity_at, open_file
 from kloepy.io.root._local import is_url, stamp_of
 from kloepy.io.root._remote import listed_urls
 from kloepy.io.root._tree import Friend, Tree, friends_of, is_indexed, tree_names
+from kloepy.io.root._tree_writer import TreeWriter
 
 __all__ = [
-    "COMPRESSION",
+    "NATIVE",
     "TREE",
     "Basket",
     "Batch",
+    "Branch",
+    "BranchType",
+    "Encoder",
     "Friend",
     "Tree",
-    "append",
-    "complete",
+    "TreeStyle",
+    "TreeWriter",
+    "baskets_of",
     "counted_for",
     "encode",
     "friends_of",
@@ -26,10 +39,10 @@ __all__ = [
     "is_indexed",
     "is_url",
     "listed_urls",
-    "make_tree",
     "open_file",
     "reading",
     "stamp_of",
+    "text_branch",
     "to_branches",
     "tree_names",
 ]

@@ -8,19 +8,11 @@ from typing import Any, NamedTuple
 import awkward as ak
 import numpy as np
 import uproot
-from awkward.contents import (
-    Content,
-    IndexedArray,
-    ListArray,
-    ListOffsetArray,
-    NumpyArray,
-    RecordArray,
-    RegularArray,
-)
+from awkward.contents import Content, ListOffsetArray
 
 from kloepy.errors import UsageError
 from kloepy.events import COLLECTIONS
-from kloepy.events.internal import columns_of, offsets_of
+from kloepy.events.internal import columns_of, is_plain, packed
 
 TEXT = "string"
 
@@ -30,19 +22,37 @@ def _name_of(dtype: np.dtype) -> str:
     return dtype.name
 
 
+class BranchType(NamedTuple):
+    dtype: str
+    shape: tuple[int, ...]
+    counter: str | None
+
+
 class Branch(NamedTuple):
     values: np.ndarray
     offsets: np.ndarray | None = None
     counter: str | None = None
     """Lists have one. Text has offsets without it, and its values are bytes as ROOT stores them."""
 
-    def type(self) -> list[Any]:
+    def type(self) -> BranchType:
         is_text = self.offsets is not None and not self.counter
-        return [
-            TEXT if is_text else _name_of(self.values.dtype),
-            [*self.values.shape[1:]],
-            self.counter,
-        ]
+        dtype = TEXT if is_text else _name_of(self.values.dtype)
+        return BranchType(dtype, self.values.shape[1:], self.counter)
+
+    def part(self, start: int, stop: int) -> "Branch":
+        """Return a range of entries, whose offsets need not start at 0."""
+        if self.offsets is None:
+            return Branch(self.values[start:stop])
+        offsets = self.offsets[start : stop + 1]
+        return Branch(self.values[offsets[0] : offsets[-1]], offsets, self.counter)
+
+    def equals(self, other: "Branch") -> bool:
+        """Tell whether two branches would be stored as the same bytes."""
+        if self.type() != other.type():
+            return False
+        bits = f"u{self.values.itemsize}"  # as numbers, NaN would differ from itself
+        is_alike = self.offsets is other.offsets or np.array_equal(self.offsets, other.offsets)  # type: ignore[arg-type]
+        return is_alike and np.array_equal(self.values.view(bits), other.values.view(bits))
 
 
 class Branches(NamedTuple):
@@ -56,8 +66,9 @@ def to_branches(events: ak.Array) -> Branches:
     columns_of(events)
     result = Branches({}, {})
     for name in events.fields:
-        values = events.layout[name]
-        values = _plain(values) if _is_plain(values) else _without_options(name, values.to_packed())
+        values = packed(events.layout[name])
+        if not is_plain(values):
+            values = _without_options(name, values)
         if isinstance(values, ListOffsetArray) and not _is_text(values):
             _add_lists(result, name, values)
         else:
@@ -75,46 +86,11 @@ def to_branches(events: ak.Array) -> Branches:
     return result
 
 
-def _is_plain(values: Content) -> bool:
-    """Tell whether a field is numbers, rows of them or a list of either, however selected."""
-    rows = values.content if type(values) is IndexedArray else values
-    if type(rows) in (ListOffsetArray, ListArray):
-        rows = rows.content
-    return all(map(_is_table, rows.contents if type(rows) is RecordArray else [rows]))
-
-
-def _is_table(values: Content) -> bool:
-    while type(values) is RegularArray:
-        values = values.content
-    return type(values) is NumpyArray and not values.parameter("__array__")
-
-
-def _plain(values: Content) -> Content:
-    """Pack such a field as ``to_packed`` does, at a third of its cost for each column."""
-    chosen = np.asarray(values.index.data) if values.is_indexed else slice(values.length)
-    lists = values.content if values.is_indexed else values
-    if type(lists) not in (ListOffsetArray, ListArray):
-        return _taken(lists, chosen) if values.is_indexed else values
-    starts, stops = (np.asarray(each.data)[chosen] for each in (lists.starts, lists.stops))
-    offsets = offsets_of(stops - starts)
-    rows = np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], stops - starts)
-    return ListOffsetArray(ak.index.Index64(offsets), _taken(lists.content, rows))
-
-
-def _taken(values: Content, rows: Any) -> Content:
-    if values.is_record:
-        columns = [_taken(each, rows) for each in values.contents]
-        names = None if values.is_tuple else values.fields
-        return RecordArray(columns, names, len(rows), parameters=values.parameters)
-    table = values.data if values.is_numpy else values.to_backend_array()
-    return NumpyArray(np.asarray(table).take(rows, axis=0))
-
-
 def _add_single(result: Branches, name: str, values: Content) -> None:
     branch = name.replace(".", "_")
     text = _is_text(values)
     result.description[name] = {"branches": [branch], **({"text": True} if text else {})}
-    result.data[branch] = _strings(values) if text else Branch(_numbers(name, values))
+    result.data[branch] = text_branch(values) if text else Branch(_numbers(name, values))
 
 
 def _add_lists(result: Branches, name: str, values: Content) -> None:
@@ -144,7 +120,7 @@ def _column(rows: Content, name: str) -> Content:
     return whole if whole.length == rows.length else rows.content(name)
 
 
-def _strings(values: Content) -> Branch:
+def text_branch(values: Content) -> Branch:
     stored = [uproot.serialization.string(text) for text in ak.to_list(values)]
     offsets = np.cumsum([0, *map(len, stored)])
     return Branch(np.frombuffer(b"".join(stored), np.uint8), offsets)

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import uproot
 
-_COUNTED, _OF_CLASS, _NEW_CLASS = 0x4000_0000, 0x8000_0000, 0xFFFF_FFFF  # marks in an object's tag
-_TAG_OFFSET = 2  # a tag that refers back is the position of its target, and this more
+COUNTED, _OF_CLASS, NEW_CLASS = 0x4000_0000, 0x8000_0000, 0xFFFF_FFFF  # marks in an object's tag
+TAG_OFFSET = 2  # a tag that refers back is the position of its target, and this more
 _IS_REFERENCED = 1 << 4  # among a TObject's bits; two more bytes then follow
 _LEAVES = {f"TLeaf{letter}" for letter in "BSILFDO"}
 
@@ -82,7 +82,7 @@ def plain_tree(directory: uproot.ReadOnlyDirectory, path: str) -> PlainTree | No
 class _Reader:
     def __init__(self, data: bytes, key_length: int) -> None:
         self._data, self._at = data, 0
-        self._origin = key_length + _TAG_OFFSET
+        self._origin = key_length + TAG_OFFSET
         self._tagged: dict[int, Any] = {}
         """Names of classes and leaves, by the tag that refers back to them."""
 
@@ -136,8 +136,8 @@ class _Reader:
         for _ in range(size):
             start = self._at + self._origin
             (count,), (tag,) = self._fields(_WORD), self._fields(_WORD)
-            self._require(bool(count & _COUNTED and tag & _OF_CLASS))
-            if tag == _NEW_CLASS:
+            self._require(bool(count & COUNTED and tag & _OF_CLASS))
+            if tag == NEW_CLASS:
                 stop = self._data.index(0, self._at)
                 tag = start + _WORD.size
                 self._tagged[tag] = self._data[self._at : stop].decode()
@@ -168,8 +168,8 @@ class _Reader:
     def _enter(self, *versions: int) -> tuple[int, int]:
         """Start on an object of one of these versions, and return its end and its version."""
         count, version = self._fields(_FRAME)
-        self._require(bool(count & _COUNTED) and (not versions or version in versions))
-        return self._at - 2 + (count & ~_COUNTED), version
+        self._require(bool(count & COUNTED) and (not versions or version in versions))
+        return self._at - 2 + (count & ~COUNTED), version
 
     def _skip(self, objects: int) -> None:
         for _ in range(objects):

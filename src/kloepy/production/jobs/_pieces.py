@@ -5,12 +5,14 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import awkward as ak
 from coffea.processor.executor import WorkItem
 
 from kloepy._support.stopwatch import recording, timed
-from kloepy.io.internal import Basket, Batch, encode, replacing, write_batches
+from kloepy.io.internal import Basket, Batch, BranchType, replacing, write_batches
 from kloepy.production.jobs._checkpoint import Finished, piece_path
+
+ARE_FILES = "are_files"
+"""In the result of a chunk that is a whole input, if its pieces are finished ROOT files."""
 
 
 class Piece(NamedTuple):
@@ -20,10 +22,10 @@ class Piece(NamedTuple):
     size: int
 
 
-def save_piece(path: Path, events: ak.Array) -> None:
+def save_piece(path: Path, batches: Iterable[Batch]) -> None:
     """Write each batch as a line of JSON, followed by its baskets."""
     with replacing(path) as temporary, temporary.open("wb") as file:
-        for batch in encode(events):
+        for batch in batches:
             sizes = {name: [len(each.rest), *each[1:]] for name, each in batch.baskets.items()}
             file.write(json.dumps([*batch[:-1], sizes]).encode() + b"\n")
             file.writelines(each.rest for each in batch.baskets.values())
@@ -52,7 +54,11 @@ def merge(item: WorkItem) -> dict[str, Any]:
 def _load(path: Path) -> Iterator[Batch]:
     with path.open("rb") as file:
         while line := file.readline():
-            entries, types, columns, provenance, sizes = json.loads(line)
+            entries, listed, columns, provenance, sizes = json.loads(line)
+            types = {
+                name: BranchType(dtype, tuple(shape), counter)
+                for name, (dtype, shape, counter) in listed.items()
+            }
             baskets = {
                 name: Basket(file.read(size), *more) for name, (size, *more) in sizes.items()
             }

@@ -18,6 +18,7 @@ from kloepy.events.internal import (
     columns_of,
     declared,
     names_of,
+    numbers,
     record_of,
     require,
     with_provenance,
@@ -44,10 +45,7 @@ def make_dst(
     if stream is not None:
         check_name("DST stream", stream, DST_STREAMS)
         require(events, ["Stream"], "A stream's DST")
-        chosen = events.Stream[stream]
-        if all(has(events, name) for name in TOPOLOGY):
-            chosen = chosen | analysis.true_streams(events)[stream]
-        events = events[ak.fill_none(chosen, False)]
+        events = those_of(events, is_in_dst(events, stream))
         for step in _STEPS[stream]:
             events = step(events, Conditions.load(conditions), Config.load(config))
     dropped = {name for name, collection in COLLECTIONS.items() if not collection.dst}
@@ -55,6 +53,19 @@ def make_dst(
         if (column := declared(name)) and (not column.dst or column.link in dropped):
             dropped.add(name)
     return with_left_out(update(events, drop=sorted(dropped, reverse=True)), before)
+
+
+def is_in_dst(events: ak.Array, stream: str) -> np.ndarray:
+    """Tell which events are in a stream, or are simulated and have its true topology."""
+    chosen = numbers(events.Stream[stream]).astype(np.bool_)
+    if all(has(events, name) for name in TOPOLOGY):
+        chosen |= numbers(analysis.true_streams(events)[stream])
+    return chosen
+
+
+def those_of(events: ak.Array, mask: ak.Array | np.ndarray) -> ak.Array:
+    """Return ``events[mask]``; if that is all of them, their rows need not be looked up."""
+    return events if np.all(numbers(mask)) else events[mask]
 
 
 def with_left_out(events: ak.Array, before: set[str]) -> ak.Array:

@@ -22,29 +22,43 @@ from kloepy.classify import Classifier
 from kloepy.classify.internal import checked_classifiers
 from kloepy.errors import DataWarning, UsageError
 from kloepy.events import STREAMS, concatenate, has, update
-from kloepy.events.internal import columns_of, owner_of, record_of, with_provenance
-from kloepy.io import write
-from kloepy.io.internal import Input
+from kloepy.events.internal import columns_of, owner_of, record_of, selected, with_provenance
+from kloepy.io.internal import Batch, Encoder, Input, write_batches
 from kloepy.production._run_conditions import ManyConditions, load_all, stretches
 from kloepy.production.jobs import chunk_folder, output_stem, piece_path, save_piece
-from kloepy.production.processors._dst import DST_STREAMS, make_dst, with_left_out
+from kloepy.production.processors._dst import (
+    DST_STREAMS,
+    is_in_dst,
+    make_dst,
+    those_of,
+    with_left_out,
+)
 from kloepy.production.processors._tally import tally
 
 Selections = Iterable[tuple[str, ak.Array]]
 
 
+def encoded(selections: Selections) -> Iterator[tuple[str, Encoder]]:
+    """Yield each selection that has events, ready to be written under its name."""
+    encoder = None
+    for name, events in selections:
+        if len(events):
+            with timed("write"):
+                encoder = Encoder(with_provenance(events, selection=name), encoder)
+            yield name, encoder
+
+
 def write_selections(
     selections: Selections,
     path_of: Callable[[str], Path],
-    save: Callable[[Path, ak.Array], Any] = save_piece,
+    save: Callable[[Path, Iterable[Batch]], None] = save_piece,
 ) -> dict[str, int]:
     """Write each selection that has events, and count them."""
     written = {}
-    for name, selected in selections:
-        if len(selected):
-            with timed("write"):
-                save(path_of(name), with_provenance(selected, selection=name))
-            written[name] = len(selected)
+    for name, encoder in encoded(selections):
+        with timed("write"):
+            save(path_of(name), encoder.batches(0, encoder.entries))
+        written[name] = encoder.entries
     return written
 
 
@@ -79,7 +93,7 @@ class _WritingProcessor(ProcessorABC):
             with timed("read"):
                 events = with_provenance(ak.materialize(events))
             events, outputs = self._by_conditions(events)
-            save = save_piece if _is_job(chunk) else write
+            save = save_piece if _is_job(chunk) else write_batches
             left_out: dict[str, dict[str, int]] = {}
             outputs = self._trimmed(outputs, left_out)
             written = write_selections(outputs, partial(self._path, chunk), save)
@@ -103,8 +117,8 @@ class _WritingProcessor(ProcessorABC):
             own = copy.copy(self)
             own.conditions = conditions
             done.append(own._reconstruct(stretch))
-            for name, selected in own._outputs(done[-1]):
-                parts[name].append(selected)
+            for name, part in own._outputs(done[-1]):
+                parts[name].append(part)
         return concatenate(done), ((name, concatenate(each)) for name, each in parts.items())
 
     def _reconstruct(self, events: ak.Array) -> ak.Array:
@@ -151,8 +165,7 @@ class StreamProcessor(_WritingProcessor):
     """Like ``ReconstructionProcessor``, but writes each stream to ``output/streams/<stream>``."""
 
     def _outputs(self, events: ak.Array) -> Selections:
-        if not has(events, "Stream"):
-            events = reconstruct(events, ["classify"])  # raises, naming what is missing
+        events = _classified(events)
         return ((f"streams/{name}", events[events.Stream[name]]) for name in STREAMS)
 
 
@@ -169,10 +182,19 @@ class DstProcessor(_WritingProcessor):
             yield f"dst/{name}", made
 
 
-class StreamAndDstProcessor(StreamProcessor, DstProcessor):
+class StreamAndDstProcessor(DstProcessor):
+    """Writes each stream and then its DST, which share the work on their common columns."""
+
     def _outputs(self, events: ak.Array) -> Selections:
-        yield from StreamProcessor._outputs(self, events)
-        yield from DstProcessor._outputs(self, events)
+        events = _classified(events)
+        for name in STREAMS:
+            if name not in DST_STREAMS:
+                yield f"streams/{name}", events[events.Stream[name]]
+                continue
+            with timed("write"):
+                wanted = selected(events, is_in_dst(events, name))  # these include the stream
+            yield f"streams/{name}", those_of(wanted, wanted.Stream[name])
+            yield from self._dsts(wanted, [name])
 
 
 class Reducer(DstProcessor):
@@ -186,6 +208,11 @@ class Reducer(DstProcessor):
 
     def _outputs(self, events: ak.Array) -> Selections:
         return self._dsts(events, events.metadata["dataset"].split())
+
+
+def _classified(events: ak.Array) -> ak.Array:
+    """Return events with streams, or raise an error that names what is missing for them."""
+    return events if has(events, "Stream") else reconstruct(events, ["classify"])
 
 
 def matching_columns(patterns: Iterable[str], columns: Iterable[str]) -> list[str]:

@@ -1,0 +1,85 @@
+"""Put ready baskets into a new tree. uproot keeps the file's books, by private names."""
+
+from datetime import datetime
+from itertools import chain
+from typing import IO, Any
+
+import uproot
+from uproot.models import TBranch, TLeaf, TTree
+from uproot.serialization import string
+from uproot.writing._cascade import RawStreamerInfo
+
+from kloepy.errors import UsageError
+from kloepy.io.root._branches import BranchType
+from kloepy.io.root._encode import KEY, Basket, TreeStyle
+from kloepy.io.root._new_header import Placed, tree_header
+
+_KEY_VERSION = 1004  # with positions of 64 bits
+_COUNTER = BranchType("int32", (), None)
+_CLASSES = [
+    *(getattr(TLeaf, f"Model_TLeaf{letter}_v1") for letter in "BSILFDCO"),
+    TBranch.Model_TBranch_v13,
+    TTree.Model_TTree_v20,
+]
+
+
+class TreeWriter:
+    """A file with one tree, which grows by a basket in every branch at a time."""
+
+    def __init__(self, stream: IO[bytes], style: TreeStyle, types: dict[str, BranchType]) -> None:
+        self._style, self._given = style, types
+        self._root = uproot.recreate(stream, compression=style.compression)
+        folder = style.path.rpartition("/")[0]
+        self._folder: Any = (self._root.mkdir(folder) if folder else self._root)._cascading
+        self._types: dict[str, BranchType] = {}
+        for name, kind in types.items():
+            if kind.counter:
+                assert kind.counter not in types
+                self._types.setdefault(kind.counter, _COUNTER)
+            self._types[name] = kind
+        self._placed = {name: Placed([], [], [], []) for name in self._types}
+        self._edges = [0]
+
+    def check(self, types: dict[str, BranchType], target: object) -> None:
+        """Refuse a chunk whose branches are not those of the tree."""
+        if types != self._given:
+            name = next(n for n in types | self._given if types.get(n) != self._given.get(n))
+            raise UsageError(f"{target}: {name} differs between chunks. Write them apart.")
+
+    def append(self, entries: int, baskets: dict[str, Basket]) -> None:
+        """Add a basket to each branch and counter."""
+        if not entries:
+            return
+        space, sink = self._folder.freesegments, self._root.file.sink
+        date = uproot._util.datetime_to_code(datetime.now())
+        folder = self._folder.key.location
+        size = sum(KEY.size + len(basket.rest) for basket in baskets.values())
+        start = position = space.allocate(size, dry_run=False)
+        parts = []
+        for name, (rest, key_length, unpacked, largest) in baskets.items():
+            stored = KEY.size + len(rest)
+            key = KEY.pack(stored, _KEY_VERSION, unpacked, date, key_length, 0, position, folder)
+            parts += [key, rest]
+            placed = self._placed[name]
+            placed.positions.append(position)
+            placed.stored.append(stored)
+            placed.unpacked.append(key_length + unpacked)
+            placed.largest.append(largest)
+            position += stored
+        sink.write(start, b"".join(parts))
+        self._edges.append(self._edges[-1] + entries)
+
+    def finish(self, texts: dict[str, str]) -> None:
+        """Write the tree's header, then these texts under their names, and close the file."""
+        sink = self._root.file.sink
+        names = "TTree", self._style.name, self._style.title
+        key_length = KEY.size + sum(len(string(each)) for each in names)
+        header = tree_header(*names[1:], self._types, self._placed, self._edges, key_length)
+        packed = uproot.compression.compress(header, self._style.compression)
+        self._folder.add_object(sink, *names, packed, len(header), big=True)
+        self._root.update(texts)
+        # Last, since the list of classes moves whenever it grows, and leaves a hole.
+        described = chain.from_iterable(each.class_rawstreamers for each in _CLASSES)
+        streamers = self._root.file._cascading.streamers
+        streamers.update_streamers(sink, [RawStreamerInfo(*each) for each in described])
+        self._root.close()
