@@ -123,7 +123,9 @@ def process(
         stack.enter_context(folder.taken(_FOLDERS))
         versions = lineage.versions_of("reconstruct", "dst")
         job = Job(executor, chunk_size, merge_size, progress, versions, upgrade, has_settings)
-        job.bundle_for = workers if bundle else 0
+        # A user's own code may ask which file its events are from.
+        is_own = processor.classifiers or any(isinstance(each, Stage) for each in processor.stages)
+        job.group_for, job.bundle = (workers if bundle or not is_own else 0), bundle
         results = job.run(
             folder,
             [

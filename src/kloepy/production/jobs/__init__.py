@@ -3,6 +3,7 @@
 from kloepy.production.jobs._bundles import BundleFolder
 from kloepy.production.jobs._bundling import PER_INPUT
 from kloepy.production.jobs._checkpoint import chunk_folder, piece_path
+from kloepy.production.jobs._checkpoint import save as save_checkpoint
 from kloepy.production.jobs._chunk import check_identity, process_chunk, read_members
 from kloepy.production.jobs._executor import (
     Processor,
@@ -16,12 +17,13 @@ from kloepy.production.jobs._executor import (
     run_tasks,
 )
 from kloepy.production.jobs._output import OutputFolder, output_stem
-from kloepy.production.jobs._pieces import save_piece
+from kloepy.production.jobs._pieces import ARE_FILES, save_piece
 from kloepy.production.jobs._plan import Planned, fileset, plan_input, plan_inputs
 from kloepy.production.jobs._resume import MERGE_SIZE, Job, first_errors
 from kloepy.production.jobs._unit import Unit
 
 __all__ = [
+    "ARE_FILES",
     "MERGE_SIZE",
     "PER_INPUT",
     "BundleFolder",
@@ -48,5 +50,6 @@ __all__ = [
     "read_members",
     "run_processor",
     "run_tasks",
+    "save_checkpoint",
     "save_piece",
 ]

@@ -194,5 +194,6 @@ def _read_output(path: Path, entries: int, staying: list[Result]) -> ak.Array:
     mixed = stored.pop("mixed", {}).items()
     kept = {key: each for key, each in mixed if key.partition(".")[0] not in PER_INPUT}
     kept |= own.get("mixed", {})
-    record = stored | own | ({"mixed": kept} if kept else {})
+    common = {key: each for key, each in stored.items() if key not in PER_INPUT}
+    record = common | own | ({"mixed": kept} if kept else {})
     return ak.Array(events.layout, behavior=events.behavior, attrs=attrs_with(record))

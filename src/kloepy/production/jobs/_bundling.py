@@ -1,9 +1,12 @@
-"""Choose the small inputs that are processed together, and share their output files."""
+"""Choose the small inputs that are processed together, and may share their output files."""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
+
+from coffea.processor.executor import WorkItem
 
 from kloepy.production._lineage import digest
 from kloepy.production.jobs._output import OutputFolder
@@ -23,18 +26,24 @@ def kind_of(columns: list[str], provenance: dict[str, Any]) -> str:
     return digest(columns, {key: each for key, each in provenance.items() if key not in PER_INPUT})
 
 
-def bundled(units: Iterable[Unit], size: int, workers: int, folder: OutputFolder) -> list[Unit]:
-    """Join like inputs, in their order, into bundles of at most ``size`` events."""
-    result, by_kind = [], defaultdict(list)
+def grouped(units: Iterable[Unit], size: int, workers: int) -> list[list[Unit]]:
+    """Put like inputs, in their order, into groups of at most ``size`` events; others are alone."""
+    groups, by_kind = [], defaultdict(list)
     for unit in units:
         if unit.kind and 0 < unit.entries <= size // 2:
             by_kind[unit.kind].append(unit)
         else:
-            result.append(unit)
+            groups.append([unit])
     for alike in by_kind.values():
-        share = math.ceil(sum(unit.entries for unit in alike) / workers)
-        result += (_joined(group, folder) for group in _groups(alike, size, share))
-    return result
+        groups += _groups(alike, size, math.ceil(sum(unit.entries for unit in alike) / workers))
+    return groups
+
+
+def as_one_chunk(members: list[WorkItem]) -> WorkItem:
+    """Return work on several whole inputs, each of which keeps its own files and checkpoint."""
+    first = members[0]
+    metadata = {"stem": f"{first.usermeta['stem']}{MARK}", "members": members}
+    return replace(first, entrystop=sum(map(len, members)), usermeta=metadata)
 
 
 def _groups(units: list[Unit], size: int, share: int) -> Iterator[list[Unit]]:
@@ -50,7 +59,8 @@ def _groups(units: list[Unit], size: int, share: int) -> Iterator[list[Unit]]:
     yield group
 
 
-def _joined(members: list[Unit], folder: OutputFolder) -> Unit:
+def as_bundle(members: list[Unit], folder: OutputFolder) -> Unit:
+    """Return one unit for a group whose inputs share their files."""
     first = members[0]
     if len(members) == 1:
         return first

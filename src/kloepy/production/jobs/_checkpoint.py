@@ -22,11 +22,12 @@ def chunk_folder(work: str | Path, start: int, stop: int) -> Path:
 
 
 def piece_path(folder: Path, selection: str) -> Path:
-    return folder / f"{selection.replace('/', '-')}.piece_path"
+    return folder / f"{selection.replace('/', '-')}.piece"
 
 
 def is_reachable(item: WorkItem) -> bool:
-    return "work" not in item.usermeta or Path(item.usermeta["work"]).is_dir()
+    places = [each.usermeta.get("work") for each in (item, *item.usermeta.get("members", ()))]
+    return all(Path(place).is_dir() for place in places if place)
 
 
 def save(item: WorkItem, result: dict[str, Any]) -> None:

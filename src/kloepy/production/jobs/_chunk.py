@@ -50,10 +50,10 @@ def process_chunk(
     return result
 
 
-def read_members(request: Request, bundle: WorkItem) -> Iterator[tuple[dict[str, Any], ak.Array]]:
-    """Yield the label and the events of each input of a bundle that can be read, and joined."""
+def read_members(request: Request, group: WorkItem) -> Iterator[tuple[WorkItem, ak.Array]]:
+    """Yield each input of a group that can be read, and joined to the others, with its events."""
     first = None
-    for item in bundle.usermeta["members"]:
+    for item in group.usermeta["members"]:
         try:
             with _opened(item, request) as source:
                 events = source.read(item.entrystart, item.entrystop)
@@ -61,7 +61,7 @@ def read_members(request: Request, bundle: WorkItem) -> Iterator[tuple[dict[str,
             continue  # the job tries it alone, and reports the cause
         first = first or events.type.content
         if events.type.content == first:
-            yield item.usermeta["label"], events
+            yield item, events
 
 
 @contextmanager

@@ -10,10 +10,10 @@ from coffea.processor.executor import ExecutorBase, WorkItem
 
 from kloepy.production._lineage import digest, is_newer, older_steps
 from kloepy.production.jobs import _checkpoint
-from kloepy.production.jobs._bundling import bundled
+from kloepy.production.jobs._bundling import as_bundle, as_one_chunk, grouped
 from kloepy.production.jobs._executor import Progress, Results, Work, counting, run_tasks
 from kloepy.production.jobs._output import OutputFolder
-from kloepy.production.jobs._pieces import merge, plan_files
+from kloepy.production.jobs._pieces import ARE_FILES, merge, plan_files
 from kloepy.production.jobs._unit import Unit
 
 MERGE_SIZE = 100_000_000  # bytes
@@ -30,8 +30,10 @@ class Job:
     upgrade: bool = False
     """Whether to make again what earlier versions have finished."""
     has_settings: bool = True
-    bundle_for: int = 0
-    """The number of workers among which small inputs are bundled; 0 keeps them all apart."""
+    group_for: int = 0
+    """The number of workers among which small inputs are grouped; 0 keeps them all apart."""
+    bundle: bool = False
+    """Whether the inputs of a group also share their files."""
 
     def run(
         self,
@@ -42,10 +44,10 @@ class Job:
         """Return, by stem, an ``error`` or the summed result with ``outputs`` and ``reused``."""
         results = {u.stem: found for u in units if (found := self._earlier(folder, u)) is not None}
         total = sum(unit.entries for unit in units)
-        if self.bundle_for:
+        if self.bundle:
             due = [unit for unit in units if unit.stem not in results]
-            together = bundled(due, self.chunk_size, self.bundle_for, folder)
-            results |= self._make(folder, together, work, total)
+            groups = grouped(due, self.chunk_size, self.group_for)
+            results |= self._make(folder, [as_bundle(each, folder) for each in groups], work, total)
         # A bundle that fails, or leaves out a member, names no input: each is now tried alone.
         if due := [unit for unit in units if unit.stem not in results]:
             results |= self._make(folder, due, work, total)
@@ -61,7 +63,14 @@ class Job:
         results: dict[str, dict[str, Any]] = {}
         due = {unit: folder.work(unit.stem, digest(unit.lineage, self.versions)) for unit in units}
         chunks = {unit: list(self._remaining(unit, place)) for unit, place in due.items()}
-        errors = self._process([each for own in chunks.values() for each in own], work, total)
+        groups = self._groups(chunks)
+        together = [as_one_chunk([chunks[unit][0] for unit in group]) for group in groups]
+        members = dict.fromkeys(unit for group in groups for unit in group)
+        alone = [each for unit, own in chunks.items() if unit not in members for each in own]
+        errors = self._process([*together, *alone], work, total)
+        # A group that fails names no input either: what is left of it is tried one by one.
+        if left := [each for unit in members for each in self._remaining(unit, due[unit])]:
+            errors |= self._process(left, work, total)
         finished = {unit: list(_checkpoint.finished(place)) for unit, place in due.items()}
         for unit, own in finished.items():
             if sum(each.stop - each.start for each in own) != unit.entries:
@@ -74,6 +83,13 @@ class Job:
                 part = folder.published(stem) or {}
                 results[stem] = {**part, "reused": 0 if chunks[unit] else part["events_read"]}
         return results
+
+    def _groups(self, chunks: dict[Unit, list[WorkItem]]) -> list[list[Unit]]:
+        """Group the small inputs that are not begun, since much of a chunk's cost is fixed."""
+        if self.bundle or not self.group_for:
+            return []
+        fresh = [unit for unit, own in chunks.items() if own and len(own[0]) == unit.entries]
+        return [each for each in grouped(fresh, self.chunk_size, self.group_for) if len(each) > 1]
 
     def _earlier(self, folder: OutputFolder, unit: Unit) -> dict[str, Any] | None:
         """Return what stands for a unit's result, if no work is to be done on it."""
@@ -118,9 +134,12 @@ class Job:
         for unit, chunks in whole.items():
             for selection, pieces in plan_files(chunks, self.merge_size):
                 name = f"{selection}/{unit.stem}-{pieces[0].start:010d}.root"
+                events[unit][name] = sum(each.events for each in pieces)
+                if ARE_FILES in chunks[0].result:
+                    sources[unit][name] = pieces[0].path
+                    continue
                 number = len(merges)
                 sources[unit][name] = target = places[unit] / f"{number}.merged"
-                events[unit][name] = sum(each.events for each in pieces)
                 merges += unit.chunks(1, number, number + 1, pieces=pieces, target=target)
         merged = run_tasks(merge, self.executor, merges)
         errors = first_errors(merged)
@@ -140,7 +159,8 @@ class Job:
                 *(each["value"] for each in timings.get(unit.stem, ())),
             ]
             result = {**accumulate(parts, {}), "outputs": events[unit]}
-            result.pop("written", None)
+            for passing in "written", ARE_FILES:
+                result.pop(passing, None)
             folder.publish(
                 unit.stem, unit.lineage, self.versions, result, sources[unit], unit.origin()
             )

@@ -90,13 +90,13 @@ def tally(events: ak.Array) -> dict[str, Any]:
 
 
 def _flag_sums(events: ak.Array, weights: np.ndarray) -> dict[str, Any]:
+    held = {key: events[owner].layout for key, owner in _FLAGS.items() if has(events, owner)}
     return {
         key: {
-            name: weights[numbers(events[owner][name]).astype(np.bool_)].sum().item()
-            for name in events[owner].fields
+            name: weights[numbers(flags[name]).astype(np.bool_)].sum().item()
+            for name in flags.fields
         }
-        for key, owner in _FLAGS.items()
-        if has(events, owner)
+        for key, flags in held.items()
     }
 
 

@@ -1,0 +1,100 @@
+"""Small inputs are reconstructed together, and still get the files that they would have alone."""
+
+import json
+from pathlib import Path
+
+import pytest
+import uproot
+
+import kloepy
+from kloepy import production
+from kloepy.chain import Stage
+from kloepy.production.processors import _processors
+from support import assert_same, ntuple_branches, write_tree
+
+pytestmark = pytest.mark.usefixtures("no_pictures")
+
+
+@pytest.fixture
+def inputs(tmp_path):
+    return [
+        write_tree(tmp_path / f"in/{n}.root", ntuple_branches(1 + n % 2, run=100 + n))
+        for n in range(3)
+    ]
+
+
+@pytest.fixture
+def reconstructed(monkeypatch):
+    """The number of events in each chunk that is reconstructed."""
+    sizes = []
+
+    def counting(events, *args, **named):
+        sizes.append(len(events))
+        return kloepy.reconstruct(events, *args, **named)
+
+    monkeypatch.setattr(_processors, "reconstruct", counting)
+    return sizes
+
+
+def outputs(folder):
+    return sorted(path.relative_to(folder) for path in folder.rglob("*.root"))
+
+
+def records(folder):
+    results = [json.loads(path.read_text())["result"] for path in sorted(folder.glob(".*/*.json"))]
+    return [{**each, "seconds": None, "left_out": None} for each in results]
+
+
+def simulated(folder):
+    for seed in 1, 2:
+        yield kloepy.write(folder / f"mc/{seed}.root", kloepy.simulate("phi", 20, seed=seed))
+
+
+@pytest.mark.parametrize("is_simulated", [False, True])
+def test_each_input_gets_what_it_would_alone(inputs, tmp_path, reconstructed, is_simulated):
+    inputs = list(simulated(tmp_path)) if is_simulated else inputs
+    alone, together = tmp_path / "alone", tmp_path / "together"
+    summary = production.process(inputs, together)
+    assert reconstructed == [summary["events_read"]]
+    for path in inputs:
+        production.process(path, alone)
+    assert outputs(together) == outputs(alone)
+    assert records(together) == records(alone)
+    for name in outputs(alone):
+        assert_same(kloepy.read(together / name), kloepy.read(alone / name))
+        with uproot.open(together / name) as ours, uproot.open(alone / name) as expected:
+            assert json.loads(ours["kloepy"]) == json.loads(expected["kloepy"])
+    assert not [path for path in (together / ".kloepy").iterdir() if path.is_dir()]
+
+
+def test_an_input_that_fails_spoils_no_other(inputs, tmp_path):
+    conditions = [{"first_run": run, "last_run": run} for run in (100, 102)]
+    summary = production.process(inputs, tmp_path / "out", conditions=conditions)
+    assert [Path(each["file"]).name for each in summary["failed"]] == ["1.root"]
+    assert sorted(set(kloepy.read(tmp_path / "out/streams/rad").run.tolist())) == [100, 102]
+
+
+def test_a_finished_group_is_not_done_again_after_a_kill(inputs, tmp_path, reconstructed):
+    def stop(done, total):
+        if done == total:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        production.process(inputs, tmp_path / "out", progress=stop)
+    assert not outputs(tmp_path / "out")
+    summary = production.process(inputs, tmp_path / "out")
+    assert reconstructed == [summary["events_read"]]
+    assert len(kloepy.read(tmp_path / "out/streams/rad")) == summary["streams"]["rad"] > 0
+
+
+def test_a_users_stage_still_sees_one_file_at_a_time(inputs, tmp_path):
+    seen = []
+
+    def note(events, conditions, config):
+        seen.append(events.metadata["filename"])
+        return {"number": events.event}
+
+    production.process(
+        inputs, tmp_path / "out", stages=[Stage("note", note, ["event"], ["number"])]
+    )
+    assert seen == list(map(str, inputs))
