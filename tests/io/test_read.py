@@ -1,6 +1,9 @@
+import gc
 import json
+import weakref
 
 import awkward as ak
+import numpy as np
 import pytest
 import uproot
 from coffea.nanoevents import NanoEventsFactory
@@ -112,7 +115,9 @@ def test_schema_gives_the_same_events(ntuple, mode):
     )
 
 
-def test_a_runner_parses_each_header_once_and_counts_what_it_reads(tmp_path, events, monkeypatch):
+def test_a_runner_parses_no_header_for_each_chunk_and_counts_what_it_reads(
+    tmp_path, events, monkeypatch
+):
     path = str(write_tree(tmp_path / "new.root", ntuple_branches()))
     runner = Runner(
         IterativeExecutor(status=False), schema=kloepy.KloeSchema, chunksize=5, savemetrics=True
@@ -123,7 +128,10 @@ def test_a_runner_parses_each_header_once_and_counts_what_it_reads(tmp_path, eve
         {"data": {"files": {path: "PROD2NTU/h1"}}}, lambda chunk: {"x": chunk.Vertex.x.to_list()}
     )
     assert result["x"] == events.Vertex.x.to_list()
-    assert (len(opened), metrics["chunks"] > 2) == (1, True)
+    assert (len(opened), metrics["chunks"] > 2) == (
+        2,
+        True,
+    )  # to count the entries, and to read them
     assert {name.partition("-")[0] for name in metrics["columns"]} == {"nv", "xv"}
 
 
@@ -153,3 +161,27 @@ def test_real_samples_open(samples):
     with pytest.warns(kloepy.DataWarning, match="pzmc"):
         skim = kloepy.read(samples / "mc2004_kskl_skim.root")
     assert skim.Particle.fields == ["pdg", "px", "py", "vertex", "stored_code"]
+
+
+def test_a_runner_frees_each_chunks_columns_without_a_search_for_garbage(ntuple):
+    columns = []
+
+    def note(chunk):
+        values = np.asarray(chunk.Cluster.energy.layout.content.data)
+        columns.append(weakref.ref(values.base))
+        return {"alive": [sum(each() is not None for each in columns)]}
+
+    runner = Runner(IterativeExecutor(status=False), schema=kloepy.KloeSchema, chunksize=5)
+    gc.disable()
+    try:
+        alive = runner({"data": {"files": {str(ntuple): "PROD2NTU/h1"}}}, note)["alive"]
+    finally:
+        gc.enable()
+    assert alive == [1] * 5
+
+
+def test_a_runner_tells_of_a_missing_tree_as_coffea_does(ntuple):
+    runner = Runner(IterativeExecutor(status=False), schema=kloepy.KloeSchema, metadata_cache={})
+    with pytest.raises(Exception, match="nothing") as raised:
+        runner({"data": {"files": {str(ntuple): "nothing"}}}, len)
+    assert not isinstance(raised.value, kloepy.KloepyError)

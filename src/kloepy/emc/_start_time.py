@@ -34,7 +34,7 @@ def event_start_time(
     config = StartTimeConfig.load(config)
     table = Table(clusters, "Cluster")
     delay, period, t0 = (
-        np.broadcast_to(numbers(value), len(table.counts)).astype(np.float64)
+        np.broadcast_to(numbers(value).astype(np.float64, copy=False), len(table.counts))
         for value in (timing.delay, timing.period, t0)
     )
     energy, t, x, y, z = map(table.narrow, ("energy", "t", "x", "y", "z"))

@@ -9,6 +9,7 @@ from coffea.nanoevents.mapping.base import Accessed
 from coffea.nanoevents.util import key_to_tuple
 
 from kloepy.events.internal import EVENTS, declared, in_model_order
+from kloepy.io._layout import Chunk
 from kloepy.io.root import counted_for
 from kloepy.io.sources import Source
 
@@ -23,6 +24,7 @@ class Buffers(Mapping[str, Any]):
         self.source, self.entries, self._lazy = source, entries, lazy
         self._chunk, self._sample = source.chunk(entries.start, entries.stop), source.chunk(0, 0)
         self._loaders: dict[str, Callable[[str], Any]] = {}
+        """None may refer to ``self``: a cycle would keep the columns until Python next collects."""
         fields = source.fields()
         order = in_model_order(fields)
         self.form = {
@@ -69,19 +71,20 @@ class Buffers(Mapping[str, Any]):
             }
         if owner not in self.source.layout.blocks:
             return form
-        offsets = self._register(lambda _: self._chunk.offsets(owner))
+        chunk = self._chunk
+        offsets = self._register(lambda _: chunk.offsets(owner))
         return {"class": "ListOffsetArray", "offsets": "i64", "content": form, "form_key": offsets}
 
     def _column_form(self, name: str) -> dict[str, Any]:
-        column = declared(name)
+        column, chunk = declared(name), self._chunk
         if column and not column.shape and self.source.layout.metadata is None:
             # An ntuple's column is cast to its declared type, so its form needs no reading.
-            key = self._register(lambda _: self._chunk.content(name).data)
+            key = self._register(lambda _: chunk.content(name).data)
             return {"class": "NumpyArray", "primitive": column.dtype, "form_key": key}
 
-        def split(chunk: Any) -> tuple[Any, int, dict[str, Any]]:
-            return ak.to_buffers(chunk.content(name), form_key=f"{node}_{{id}}")
+        def split(entries: Chunk) -> tuple[Any, int, dict[str, Any]]:
+            return ak.to_buffers(entries.content(name), form_key=f"{node}_{{id}}")
 
-        loaded = cache(lambda: split(self._chunk)[2])
+        loaded = cache(lambda: split(chunk)[2])
         node = self._register(lambda key: loaded()[key])
         return dict(split(self._sample)[0].to_dict())

@@ -2,17 +2,20 @@
 
 import copy
 import functools
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import awkward as ak
 import uproot
 from coffea.nanoevents import NanoEventsFactory
-from coffea.processor import Runner
+from coffea.processor import Runner, set_accumulator
+from coffea.processor.executor import FileMeta
 
-from kloepy.errors import UsageError
+from kloepy.errors import FileError, UsageError
 from kloepy.events.internal import attrs_with, behavior_for, record_of
 from kloepy.io._buffers import Buffers
+from kloepy.io.root import Tree, open_file
 from kloepy.io.sources import Source, recent_source
 
 _coffea_from_root = NanoEventsFactory.from_root.__func__
@@ -103,9 +106,15 @@ def _preprocess(runner: Runner, *args: Any, **kwargs: Any) -> Any:
     return _coffea_preprocess(runner, *args, **kwargs)
 
 
-def _fetch_metadata(*args: Any, **kwargs: Any) -> Any:
+def _fetch_metadata(timeout: int, align_clusters: bool, options: Any, item: Any) -> Any:
     """Count as coffea does. A worker that unpickles this imports the reader of CS blocks too."""
-    found = Runner.metadata_fetcher_root(*args, **kwargs)
+    if not align_clusters and Path(item.filename).is_file():
+        # uproot takes five times as long for an ntuple's header. Faults are left to coffea to tell.
+        with suppress(FileError, LookupError), open_file(item.filename) as directory:
+            entries = Tree.open(directory, item.filename, item.treename).num_entries
+            known = {**(item.metadata or {}), "numentries": entries, "uuid": directory.file.fUUID}
+            return set_accumulator([FileMeta(item.dataset, item.filename, item.treename, known)])
+    found = Runner.metadata_fetcher_root(timeout, align_clusters, options, item)
     for file in found:
         file.metadata["numentries"] = int(file.metadata["numentries"])
     return found

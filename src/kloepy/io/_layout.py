@@ -207,8 +207,9 @@ class Chunk:
         counts = self.counts(block)
         layout = array.layout
         if isinstance(layout, ak.contents.ListOffsetArray) and layout.content.is_numpy:
-            offsets = self.offsets(block)
-            if np.array_equal(layout.offsets.data, offsets):
+            offsets = layout.offsets.data
+            if offsets is self.offsets(block) or np.array_equal(offsets, self.offsets(block)):
+                self._offsets[block] = offsets  # which the block's next branch is likely to share
                 return Values(layout.content.data[: offsets[-1]], counts)
         lengths = np.asarray(ak.num(array))
         # A fixed-size array is filled up to its counter.
@@ -242,8 +243,9 @@ class Chunk:
             return
         known = target in self.layout.blocks
         limit = np.repeat(self.counts(target), source.counts) if known else UNMATCHED
-        wrong = np.flatnonzero(~((index >= -1) & (index < limit)))
-        if len(wrong):
+        is_right = (index >= -1) & (index < limit)
+        if not is_right.all():
+            wrong = np.flatnonzero(~is_right)
             entry = np.searchsorted(offsets_of(source.counts), wrong[0], side="right") - 1
             cause = f"holds the index {source.flat[wrong[0]]}, which is out of range for {target}"
             raise self._error(branch, entry, cause)

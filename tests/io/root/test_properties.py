@@ -10,7 +10,7 @@ from hypothesis.extra.numpy import arrays
 
 import kloepy
 from kloepy.events import make_events
-from kloepy.io.root._baskets import Baskets
+from kloepy.io.root._baskets import Baskets, Offsets
 from support import assert_same
 
 TYPES = st.sampled_from("bool int8 uint8 int16 uint32 int64 uint64 float32 float64".split())
@@ -87,6 +87,6 @@ def test_a_range_may_hold_far_more_than_its_share_of_a_branch(tmp_path):
             tree.extend({"x": part})
     with uproot.open(tmp_path / "lumpy.root") as file:
         branch = file["tree/x"]
-        values, offsets = Baskets.of(branch, branch.interpretation).read(499, 504)
+        values, offsets = Baskets.of(branch, branch.interpretation).read(499, 504, Offsets())
     assert values.tolist() == list(range(12_000))
     assert offsets.tolist() == [0, 0, 4000, 7000, 12_000, 12_000]

@@ -49,7 +49,7 @@ def true_parent(vertex: Values, vertex_parent: Values, ids: Values | None = None
 
 
 def charge(curvature: Values) -> np.ndarray:
-    return np.sign(np.nan_to_num(curvature.flat))
+    return np.subtract(curvature.flat > 0, curvature.flat < 0, dtype=np.int8)  # NaN gives 0
 
 
 def momentum(projection: np.ufunc, curvature: Values, angle: Values) -> np.ndarray:

@@ -28,6 +28,22 @@ class _Basket(NamedTuple):
     origin: int
 
 
+class Offsets:
+    """Turns the starts of lists, in bytes, into offsets. The branches of a block can share them."""
+
+    def __init__(self) -> None:
+        self._last: tuple[np.ndarray, int, np.ndarray] | None = None
+
+    def of(self, starts: np.ndarray, item_size: int) -> np.ndarray:
+        if (last := self._last) and last[1] == item_size and np.array_equal(last[0], starts):
+            return last[2]
+        if (starts[1:] < starts[:-1]).any():
+            raise ValueError(_OUT_OF_ORDER)
+        offsets = (starts // item_size).astype(np.int64, copy=False)
+        self._last = starts, item_size, offsets
+        return offsets
+
+
 class Baskets:
     """A branch with one item, or one list of them, per entry. An item may be a fixed-size array."""
 
@@ -42,6 +58,7 @@ class Baskets:
         self._seeks = branch.member("fBasketSeek")[:count].tolist()
         self._sizes = branch.member("fBasketBytes")[:count].tolist()
         self._bytes_per_entry = max(branch.member("fTotBytes"), 0) / max(branch.num_entries, 1)
+        self._position = np.int32 if 0 < branch.member("fTotBytes") < 2**31 else np.int64
         self._last: _Basket | None = None  # the next range usually starts in it
 
     @classmethod
@@ -51,7 +68,9 @@ class Baskets:
         plain = type(item) is uproot.AsDtype and item.from_dtype.base.kind in "biuf"
         return cls(branch, kind) if plain and branch.file.root_version_tuple >= (4,) else None
 
-    def read(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray | None] | None:
+    def read(
+        self, start: int, stop: int, offsets: Offsets
+    ) -> tuple[np.ndarray, np.ndarray | None] | None:
         """Return values and the lists' offsets; None if the range is not in ordinary baskets."""
         if len(self._edges) <= len(self._seeks) or stop > self._edges[-1]:
             return None
@@ -59,7 +78,7 @@ class Baskets:
         unit = self._stored.base
         room = min(self._bytes_per_entry * _SPARE, _LARGEST_GUESS) * (stop - start) / unit.itemsize
         values = np.empty(int(room), self._dtype.newbyteorder("="))
-        offsets = np.empty(stop - start + 1 if self._is_list else 0, np.int64)
+        starts = np.empty(stop - start + 1 if self._is_list else 0, self._position)
         filled = 0
         # Each basket is copied while it is in the processor's cache, and is then let go.
         for basket in self._baskets(first, last):
@@ -71,8 +90,8 @@ class Baskets:
                 return None
             else:
                 stored, skipped = _lists(basket, begin, end)
-                own = offsets[low + begin - start : low + end - start]
-                shift = np.int64(filled * unit.itemsize - skipped)
+                own = starts[low + begin - start : low + end - start]
+                shift = self._position(filled * unit.itemsize - skipped)
                 np.add(basket.starts[begin:end], shift, out=own)
             new = stored.view(unit)
             if filled + len(new) > len(values):
@@ -84,11 +103,8 @@ class Baskets:
         values = values[:filled].reshape(-1, *self._stored.shape)
         if not self._is_list:
             return values, None
-        offsets[-1] = filled * unit.itemsize
-        if (offsets[1:] < offsets[:-1]).any():
-            raise ValueError(_OUT_OF_ORDER)
-        offsets //= self._stored.itemsize
-        return values, offsets
+        starts[-1] = filled * unit.itemsize
+        return values, offsets.of(starts, self._stored.itemsize)
 
     def _baskets(self, first: int, last: int) -> Iterator[_Basket]:
         if (kept := self._last) and kept.number == first:

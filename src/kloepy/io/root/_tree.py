@@ -8,7 +8,7 @@ import numpy as np
 import uproot
 
 from kloepy.errors import FileError
-from kloepy.io.root._baskets import Baskets
+from kloepy.io.root._baskets import Baskets, Offsets
 from kloepy.io.root._causes import COPY_AGAIN, reading
 from kloepy.io.root._header import PlainTree, plain_tree
 from kloepy.io.root._interpret import interpretation_of, plain_type
@@ -78,6 +78,7 @@ class Tree:
     def __init__(self, tree: Any, path: str, name: str) -> None:
         self.path, self.name = path, name
         self._baskets: dict[str, Baskets | None] = {}
+        self._offsets = Offsets()
         self._shapes: dict[str, Shape | None] = {}
         self._by_leaf: dict[str, str] = {}
         self.leaves: list[str] = []
@@ -190,7 +191,7 @@ class Tree:
             return branch.array(**entries, array_cache=None)
         if name not in self._baskets:
             self._baskets[name] = Baskets.of(branch, interpretation_of(branch))
-        if (baskets := self._baskets[name]) and (found := baskets.read(start, stop)):
+        if (baskets := self._baskets[name]) and (found := baskets.read(start, stop, self._offsets)):
             values, offsets = found
             layout = ak.contents.NumpyArray(values)
             layout = layout.to_RegularArray() if values.ndim > 1 else layout
