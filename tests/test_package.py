@@ -23,6 +23,13 @@ def test_reading_needs_neither_numba_nor_coffea(ntuple):
     assert subprocess.check_output([sys.executable, "-c", script, ntuple], text=True) == "set()\n"
 
 
+def test_a_worker_starts_without_the_slowest_parts_of_scipy():
+    script = (
+        "import sys, kloepy.production; print({'scipy.stats', 'scipy.optimize'} & {*sys.modules})"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
+
+
 def test_the_layout_stays_small_and_its_doors_say_that_they_are_internal():
     top = Path(kloepy.__file__).parent
     for package in top.rglob("__init__.py"):

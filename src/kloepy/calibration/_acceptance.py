@@ -12,7 +12,7 @@ method itself may be off by.
 from collections.abc import Mapping
 
 import numpy as np
-from scipy import stats
+import scipy  # which loads its parts when they are first used
 
 from kloepy.calibration._procedure import Measurement, Outcome, Tolerance
 
@@ -22,7 +22,7 @@ _TWICE_THE_ERROR = 2.0  # in variance; above it, the old values are further off 
 
 def beyond_chance(pulls: np.ndarray | float) -> np.ndarray:
     """Tell which of some normal deviates are too large for any of them to be so by chance."""
-    return np.asarray(np.abs(pulls) > stats.norm.isf(_CHANCE / 2 / np.size(pulls)))
+    return np.asarray(np.abs(pulls) > scipy.stats.norm.isf(_CHANCE / 2 / np.size(pulls)))
 
 
 def accepted(
@@ -64,7 +64,9 @@ def _shown_wrong(change: np.ndarray, error: np.ndarray, shared: int) -> np.ndarr
     is_measured = np.isfinite(pull)
     rest = pull[is_measured & ~is_wrong]
     chi2 = np.sum(rest**2)
-    if rest.size and chi2 > max(_TWICE_THE_ERROR * rest.size, stats.chi2.isf(_CHANCE, rest.size)):
-        variance = np.median(change[is_measured] ** 2) / stats.chi2.median(1)
+    if rest.size and chi2 > max(
+        _TWICE_THE_ERROR * rest.size, scipy.stats.chi2.isf(_CHANCE, rest.size)
+    ):
+        variance = np.median(change[is_measured] ** 2) / scipy.stats.chi2.median(1)
         is_wrong |= error**2 < variance - np.median(error[is_measured] ** 2)
     return np.asarray(is_wrong[channels])

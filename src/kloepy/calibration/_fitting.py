@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy  # which loads its parts when they are first used
 from hist import Hist
 from hist.axis import Integer, Regular
-from scipy import optimize, special
 
 from kloepy.calibration._procedure import Curve, FitError, Measurement, Panel
 
@@ -100,7 +100,7 @@ def rising_edge(x: np.ndarray, counts: np.ndarray, what: str) -> Fit:
 
     def model(x: Any, centre: Any, width: Any, height: Any, far: Any, floor: Any) -> Any:
         top = 1 + (far - 1) * (x - centre) / 100
-        return height * (top * special.ndtr((x - centre) / width) + floor)
+        return height * (top * scipy.special.ndtr((x - centre) / width) + floor)
 
     start = [centre, 2 * (x[1] - x[0]), plateau, 1.0, 0.01]
     return _fit(model, x, counts, np.abs(x - centre) < 50, start, what, limits=[2.5, 0.5])
@@ -138,12 +138,14 @@ def _fit(
 
     def deviance(parameters: np.ndarray) -> Any:
         expected = model(x, *parameters) + _STRAY
-        return np.sign(expected - counts) * np.sqrt(2 * np.abs(special.kl_div(counts, expected)))
+        return np.sign(expected - counts) * np.sqrt(
+            2 * np.abs(scipy.special.kl_div(counts, expected))
+        )
 
     low = np.array([x[0], step / 3, 0, *[0] * len(limits)])
     high = np.array([x[-1], x[-1] - x[0], np.inf, *limits])
     scale = np.array([start[1], *start[1:]])
-    found = optimize.least_squares(
+    found = scipy.optimize.least_squares(
         deviance, np.clip(start, low, high), bounds=(low, high), x_scale=scale
     )
     slopes = found.jac * scale

@@ -2,7 +2,7 @@
 
 import awkward as ak
 import numpy as np
-from scipy import sparse
+import scipy  # which loads its parts when they are first used
 
 from kloepy.calibration._fitting import (
     normal_equations,
@@ -43,13 +43,13 @@ def _fill(events: ak.Array, context: Context) -> Sums:
         weight *= np.abs(lateness(weight)[0]) < window
     late, total = lateness(weight)
     # Each muon's own time is unknown; eliminating it couples all the cells that it crossed.
-    shared = sparse.csr_array(
+    shared = scipy.sparse.csr_array(
         (weight / np.sqrt(total), (seen.event, seen.cell)), shape=(len(events), N_CELLS)
     )
     return {
         "entries": np.bincount(seen.cell[weight > 0], minlength=N_CELLS),
         "difference": normal_equations(seen.cell, N_CELLS, [1, lever], difference, weight / 4),
-        "coupling": sparse.diags_array(np.bincount(seen.cell, weight, N_CELLS), dtype=float)
+        "coupling": scipy.sparse.diags_array(np.bincount(seen.cell, weight, N_CELLS), dtype=float)
         - shared.T @ shared,
         "lateness": np.bincount(seen.cell, weight * late, N_CELLS),
     }

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import awkward as ak
 import numpy as np
-from scipy import stats
+import scipy  # which loads its parts when they are first used
 
 from kloepy.calibration._procedure import (
     Context,
@@ -70,10 +70,10 @@ def _usual(counts: np.ndarray, peers: np.ndarray) -> np.ndarray:
 def _judge(counts: np.ndarray, usual: np.ndarray) -> _Verdict:
     chance = _CHANCE / len(counts)
     fewest, most = usual / _UNEVEN, (usual + 1) * _UNEVEN
-    is_dead = (counts <= _DEAD * usual) & (stats.poisson.cdf(counts, fewest) < chance)
-    is_hot = (counts > _HOT * usual) & (stats.poisson.sf(counts, most) < chance)
-    could_be_dead = stats.poisson.sf(counts - 1, _DEAD * usual) > chance
-    could_be_hot = stats.poisson.cdf(counts, _HOT * usual) > chance
+    is_dead = (counts <= _DEAD * usual) & (scipy.stats.poisson.cdf(counts, fewest) < chance)
+    is_hot = (counts > _HOT * usual) & (scipy.stats.poisson.sf(counts, most) < chance)
+    could_be_dead = scipy.stats.poisson.sf(counts - 1, _DEAD * usual) > chance
+    could_be_hot = scipy.stats.poisson.cdf(counts, _HOT * usual) > chance
     return _Verdict(is_dead, is_hot, ~could_be_dead & ~could_be_hot)
 
 

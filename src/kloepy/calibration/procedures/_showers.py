@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import awkward as ak
 import numpy as np
-from scipy import sparse
+import scipy  # which loads its parts when they are first used
 
 from kloepy.calibration._fitting import gaussian_peak, histogram, worth_taking
 from kloepy.calibration._prepare import with_clusters
@@ -101,7 +101,7 @@ def _fill_columns(events: ak.Array, context: Context) -> Sums:
     response = showers.response[used]
     column = calorimeter.nominal().cell_index(cells["address"]) // N_PLANES
     inside = cluster >= 0
-    energies = sparse.csr_array(
+    energies = scipy.sparse.csr_array(
         (cells["energy"][inside], (cluster[inside], column[inside])),
         shape=(len(showers.clusters), _N_COLUMNS),
     )[showers.row[used]]

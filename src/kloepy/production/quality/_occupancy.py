@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy  # which loads its parts when they are first used
 
 from kloepy.detector import calorimeter
 from kloepy.detector.calorimeter import BARREL
@@ -41,8 +41,8 @@ def faults(measurements: dict[str, Any], references: References) -> Iterator[str
             usual = np.broadcast_to(np.quantile(counts, 0.7, axis=1, keepdims=True), counts.shape)
             is_dead, is_hot = counts < references.dead * usual, counts > references.hot * usual
         # These are Poisson's chances of so few counts, and of more.
-        is_dead &= special.pdtr(counts, usual / _UNEVEN) < _CHANCE
-        is_hot &= special.pdtrc(counts, (usual + 1) * _UNEVEN) < _CHANCE
+        is_dead &= scipy.special.pdtr(counts, usual / _UNEVEN) < _CHANCE
+        is_hot &= scipy.special.pdtrc(counts, (usual + 1) * _UNEVEN) < _CHANCE
         for state, flags in ("dead", is_dead), ("hot", is_hot):
             for row, column in np.argwhere(flags):
                 yield (
