@@ -14,7 +14,7 @@ from kloepy.constants import K_LONG, C, mass
 from kloepy.errors import UsageError
 from kloepy.events import has
 from kloepy.events.internal import Table, dotted, numbers, pair_rows, require
-from kloepy.matching import is_neutral
+from kloepy.matching.internal import neutral_rows
 
 _VERTEX_ERROR = 0.5  # cm, for a vertex without a covariance
 _TRACK_IDS = 1 << 40  # added to a track's position, to tell it from a cluster's
@@ -81,9 +81,7 @@ class _Clusters:
         table = self.table
         self.is_offered = np.isfinite(table.stack("energy t x y z")).all(axis=1)
         if has(events, "TrackCluster.cluster"):
-            self.is_offered &= numbers(
-                ak.flatten(is_neutral(events["Cluster"], events["TrackCluster"]))
-            )
+            self.is_offered &= neutral_rows(table, events["TrackCluster"])
         self.distance = np.linalg.norm(table.stack("x y z") - common[table.event, :3], axis=1)
 
         # Each cluster is offered as it is. One with fragments is also offered with them added.

@@ -12,7 +12,7 @@ from kloepy.constants import C
 from kloepy.detector import calorimeter
 from kloepy.errors import UsageError
 from kloepy.events.internal import Table, dotted, numbers, per_event, require
-from kloepy.matching import is_neutral
+from kloepy.matching.internal import neutral_rows
 
 Origin: TypeAlias = ak.Array | Sequence[float]
 
@@ -87,7 +87,7 @@ def is_prompt_photon(
     distance = np.linalg.norm(line, axis=1)
     window = np.minimum(sigmas * calorimeter.time_resolution(clusters["energy"]), max_delay)
     is_prompt = (
-        numbers(ak.flatten(is_neutral(events["Cluster"], events["TrackCluster"])))
+        neutral_rows(clusters, events["TrackCluster"])
         & (clusters["energy"] > min_energy)
         & (np.abs(line[:, 2]) < distance * np.cos(np.radians(min_angle)))
         & (np.abs(clusters["t"] - distance / C) < window)

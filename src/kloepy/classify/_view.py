@@ -10,7 +10,7 @@ import vector
 
 from kloepy.detector.conditions import Beam, Conditions
 from kloepy.events.internal import Table, dotted, per_event
-from kloepy.matching import is_neutral
+from kloepy.matching.internal import neutral_rows
 
 Vectors: TypeAlias = vector.VectorNumpy
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -100,9 +100,7 @@ class View:
 
     @cached_property
     def neutral(self) -> np.ndarray:
-        return np.asarray(
-            ak.flatten(is_neutral(self.events["Cluster"], self.events["TrackCluster"]))
-        )
+        return neutral_rows(self.table("Cluster"), self.events["TrackCluster"])
 
     @cached_property
     def pairs(self) -> Pairs:

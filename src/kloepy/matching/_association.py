@@ -77,5 +77,10 @@ def associate(
 def is_neutral(clusters: ak.Array, track_clusters: ak.Array) -> ak.Array:
     """Return a mask of the clusters that no track points at."""
     table = Table(clusters, "Cluster")
-    index = Table(track_clusters, "TrackCluster").follow("cluster", table)
-    return table.jagged(np.bincount(index[index >= 0], minlength=len(table)) == 0)
+    return table.jagged(neutral_rows(table, track_clusters))
+
+
+def neutral_rows(clusters: Table, track_clusters: ak.Array) -> np.ndarray:
+    """Like ``is_neutral``, for the flat rows."""
+    index = Table(track_clusters, "TrackCluster").follow("cluster", clusters)
+    return np.asarray(np.bincount(index[index >= 0], minlength=len(clusters)) == 0)

@@ -22,7 +22,7 @@ from kloepy.detector.conditions import Beam, Conditions, Timing
 from kloepy.emc import StartTimeConfig
 from kloepy.events import has
 from kloepy.events.internal import Table, dotted, numbers, pair_rows, per_event, require
-from kloepy.matching._association import is_neutral
+from kloepy.matching._association import neutral_rows
 from kloepy.matching._flight import FLIGHT, Flights, slowness
 
 _LEGS = dotted("VertexTrack", "vertex track px py pz length")
@@ -178,14 +178,11 @@ def _long_kaon(events: ak.Array, clusters: Table, tags: Table, config: RetimeCon
     offset[cluster] = np.where(is_on_line, path * slowness(p, mass(K_LONG)), np.nan)
     offset -= clusters["t"]
     energy = clusters["energy"]
-    is_crash = _neutral(events) & np.isfinite(offset) & (energy > _CRASH_ENERGY)
+    is_neutral = neutral_rows(clusters, events["TrackCluster"])
+    is_crash = is_neutral & np.isfinite(offset) & (energy > _CRASH_ENERGY)
     largest = clusters.first_by(np.where(is_crash, -energy, np.inf))
     offset = np.append(offset, np.nan)[largest]
     return _clues(np.arange(len(offset)), offset, _CRASH_ERROR * config.cluster_error, _LATE_CRASH)
-
-
-def _neutral(events: ak.Array) -> np.ndarray:
-    return np.asarray(ak.flatten(is_neutral(events["Cluster"], events["TrackCluster"])))
 
 
 def _pass_on_to_muons(
@@ -240,7 +237,7 @@ def _charged_kaon(
     place[event] = vertices.stack("x y z")[legs.follow("vertex", vertices)[rows[:, 0]]]
     time[event] = np.where(is_pion, decay, np.nan)
     clusters = flights.clusters
-    photon = _neutral(events) & (clusters["energy"] > 30)
+    photon = neutral_rows(clusters, events["TrackCluster"]) & (clusters["energy"] > 30)
     arrival = (
         time[clusters.event]
         + np.linalg.norm(clusters.stack("x y z") - place[clusters.event], axis=1) / C
