@@ -10,7 +10,7 @@ import numpy as np
 from kloepy.errors import FileError
 from kloepy.events import COLLECTIONS
 from kloepy.events.internal import declared, offsets_of
-from kloepy.io.root import Tree
+from kloepy.io.root import Plain, Tree
 
 
 class Values(NamedTuple):
@@ -110,6 +110,7 @@ class Chunk:
         self.branches_read: list[str] = []
         self.cut: set[str] = set()
         """The blocks that were found to have lost rows since they were counted."""
+        self._plains: dict[str, Plain | None] = {}
         self._arrays: dict[str, ak.Array] = {}
         self._values: dict[str, Values] = {}
         self._counts: dict[str, np.ndarray] = {}
@@ -134,12 +135,7 @@ class Chunk:
     def values(self, branch: str) -> Values:
         if branch not in self._values:
             block = self.layout.block_of(branch)
-            array = self.array(branch)
-            self._values[branch] = (
-                self._counted(branch, array, block)
-                if block
-                else Values(array.layout.to_backend_array(), None)
-            )
+            self._values[branch] = self._counted(branch, block) if block else self._single(branch)
         return self._values[branch]
 
     def agrees(self, branch: str) -> bool:
@@ -152,8 +148,10 @@ class Chunk:
 
     def array(self, branch: str) -> ak.Array:
         if branch not in self._arrays:
-            self._arrays[branch] = self.tree.array(branch, self.start, self.stop)
-            self.branches_read.append(branch)
+            plain = self._plain(branch)
+            self._arrays[branch] = (
+                plain.as_array() if plain else self.tree.array(branch, self.start, self.stop)
+            )
         return self._arrays[branch]
 
     def content(self, name: str) -> ak.contents.Content:
@@ -179,6 +177,18 @@ class Chunk:
         layout = layout.to_RegularArray() if layout.is_numpy else layout
         return np.asarray(layout.stops.data - layout.starts.data)
 
+    def _plain(self, branch: str) -> Plain | None:
+        """Read a branch without awkward's objects, which cost more than a few hundred events."""
+        if branch not in self._plains:
+            self._plains[branch] = self.tree.plain(branch, self.start, self.stop)
+            self.branches_read.append(branch)
+        return self._plains[branch]
+
+    def _single(self, branch: str) -> Values:
+        if (plain := self._plain(branch)) and plain.offsets is None:
+            return Values(plain.values, None)
+        return Values(self.array(branch).layout.to_backend_array(), None)
+
     def _adjusted(self, branch: str) -> Values:
         values, adjust = self.values(branch), self.layout.adjust.get(branch)
         return values._replace(flat=adjust(values.flat)) if adjust else values
@@ -203,14 +213,13 @@ class Chunk:
                     f"Leave it out: {_leave_out(branch)}"
                 )
 
-    def _counted(self, branch: str, array: ak.Array, block: str) -> Values:
-        counts = self.counts(block)
-        layout = array.layout
-        if isinstance(layout, ak.contents.ListOffsetArray) and layout.content.is_numpy:
-            offsets = layout.offsets.data
-            if offsets is self.offsets(block) or np.array_equal(offsets, self.offsets(block)):
-                self._offsets[block] = offsets  # which the block's next branch is likely to share
-                return Values(layout.content.data[: offsets[-1]], counts)
+    def _counted(self, branch: str, block: str) -> Values:
+        plain, counts, offsets = self._plain(branch), self.counts(block), self.offsets(block)
+        own = plain.offsets if plain else None
+        if plain and own is not None and (own is offsets or np.array_equal(own, offsets)):
+            self._offsets[block] = own  # which the block's next branch is likely to share
+            return Values(plain.values, counts)
+        array = self.array(branch)
         lengths = np.asarray(ak.num(array))
         # A fixed-size array is filled up to its counter.
         fixed = isinstance(array.type.content, ak.types.RegularType)

@@ -1,5 +1,6 @@
 """Internal: the bytes of ROOT files, and everything that leans on uproot's internals."""
 
+from kloepy.io.root._baskets import Plain
 from kloepy.io.root._branches import Branch, BranchType, text_branch, to_branches
 from kloepy.io.root._causes import reading
 from kloepy.io.root._encode import (
@@ -27,6 +28,7 @@ __all__ = [
     "BranchType",
     "Encoder",
     "Friend",
+    "Plain",
     "Tree",
     "TreeStyle",
     "TreeWriter",

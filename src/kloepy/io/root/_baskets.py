@@ -6,6 +6,7 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import awkward as ak
 import numpy as np
 import uproot
 
@@ -26,6 +27,21 @@ class _Basket(NamedTuple):
     starts: np.ndarray | None
     """Where each entry's list starts among them, plus ``origin``."""
     origin: int
+
+
+class Plain(NamedTuple):
+    """A range of a branch's entries."""
+
+    values: np.ndarray
+    offsets: np.ndarray | None
+    """None unless the entries are lists."""
+
+    def as_array(self) -> ak.Array:
+        layout = ak.contents.NumpyArray(self.values)
+        layout = layout.to_RegularArray() if self.values.ndim > 1 else layout
+        if self.offsets is not None:
+            layout = ak.contents.ListOffsetArray(ak.index.Index64(self.offsets), layout)
+        return ak.Array(layout)
 
 
 class Offsets:
@@ -53,9 +69,10 @@ class Baskets:
         item = kind.content if self._is_list else kind
         self._stored, self._dtype = item.from_dtype, item.to_dtype.base  # a Double32 widens
         self._header = kind.header_bytes if self._is_list else 0  # before each std::vector
-        count = np.count_nonzero(branch.member("fBasketSeek")[: branch.member("fWriteBasket")])
-        self._edges = [int(edge) for edge in branch.member("fBasketEntry")[: count + 1]]
-        self._seeks = branch.member("fBasketSeek")[:count].tolist()
+        seeks = branch.member("fBasketSeek")[: branch.member("fWriteBasket")].tolist()
+        count = len(seeks) - seeks.count(0)
+        self._edges = branch.member("fBasketEntry")[: count + 1].astype(np.int64).tolist()
+        self._seeks = seeks[:count]
         self._sizes = branch.member("fBasketBytes")[:count].tolist()
         self._bytes_per_entry = max(branch.member("fTotBytes"), 0) / max(branch.num_entries, 1)
         self._position = np.int32 if 0 < branch.member("fTotBytes") < 2**31 else np.int64
@@ -68,10 +85,8 @@ class Baskets:
         plain = type(item) is uproot.AsDtype and item.from_dtype.base.kind in "biuf"
         return cls(branch, kind) if plain and branch.file.root_version_tuple >= (4,) else None
 
-    def read(
-        self, start: int, stop: int, offsets: Offsets
-    ) -> tuple[np.ndarray, np.ndarray | None] | None:
-        """Return values and the lists' offsets; None if the range is not in ordinary baskets."""
+    def read(self, start: int, stop: int, offsets: Offsets) -> Plain | None:
+        """Return None if the range is not in ordinary baskets."""
         if len(self._edges) <= len(self._seeks) or stop > self._edges[-1]:
             return None
         first, last = (bisect_right(self._edges, entry) - 1 for entry in (start, stop - 1))
@@ -102,9 +117,9 @@ class Baskets:
             filled += len(new)
         values = values[:filled].reshape(-1, *self._stored.shape)
         if not self._is_list:
-            return values, None
+            return Plain(values, None)
         starts[-1] = filled * unit.itemsize
-        return values, offsets.of(starts, self._stored.itemsize)
+        return Plain(values, offsets.of(starts, self._stored.itemsize))
 
     def _baskets(self, first: int, last: int) -> Iterator[_Basket]:
         if (kept := self._last) and kept.number == first:

@@ -100,10 +100,17 @@ class Encoder:
             self._made[span] = baskets
             yield Batch(len(span), self._types, self._columns, self.provenance, baskets)
 
+    def forget(self) -> None:
+        """Let go of the baskets that were kept for a later encoder."""
+        self._made.clear()
+
 
 def encode(events: ak.Array) -> Iterator[Batch]:
-    """Yield the batches of all these events."""
-    return Encoder(events).batches(0, len(events))
+    """Yield the batches of all these events, and keep none."""
+    encoder = Encoder(events)
+    for batch in encoder.batches(0, len(events)):
+        encoder.forget()
+        yield batch
 
 
 def baskets_of(

@@ -7,7 +7,7 @@ It knows versions 19 and 20 of TTree, and checks every object against its stored
 
 import struct
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +22,9 @@ _WORD, _FRAME, _OBJECT = struct.Struct(">I"), struct.Struct(">IH"), struct.Struc
 _TREE = struct.Struct(">q56xI48x")  # entries, ranges of clusters
 _BRANCH = struct.Struct(">12xi8x")  # baskets written
 _SIZES = struct.Struct(">4xI4xq8xq8x")  # room for baskets, entries, bytes
-_LEAF = struct.Struct(">i9x?")  # length, whether unsigned
+_LEAF = struct.Struct(">i9x?I")  # length, whether unsigned, the tag of its counter
+_LIST = struct.Struct(">HIIBI4x")  # a TObject, the length of its name, the number of items
+_ITEM = struct.Struct(">II")  # bytes, tag
 
 
 class _UnusualError(Exception):
@@ -79,6 +81,11 @@ def plain_tree(directory: uproot.ReadOnlyDirectory, path: str) -> PlainTree | No
     return PlainTree(entries, branches)
 
 
+@lru_cache(maxsize=4096)  # the files of a dataset have the same branches
+def _names_in(data: bytes) -> tuple[str, str]:
+    return _Reader(data, 0).names()
+
+
 class _Reader:
     def __init__(self, data: bytes, key_length: int) -> None:
         self._data, self._at = data, 0
@@ -118,8 +125,7 @@ class _Reader:
         end, _ = self._enter(1)
         own_end, _ = self._enter(2)
         name, title = self._names()
-        length, is_unsigned = self._fields(_LEAF)
-        (tag,) = self._fields(_WORD)
+        length, is_unsigned, tag = self._fields(_LEAF)
         counter = self._tagged[tag] if tag else None
         self._require(self._at == own_end and isinstance(counter, _Leaf | None))
         self._at = end
@@ -129,13 +135,12 @@ class _Reader:
     def _list(self, read: Callable[[str], Any]) -> list[Any]:
         """Read a TObjArray whose objects are stored in it."""
         end, _ = self._enter(3)
-        self._object()
-        self._text()
-        (size,), _ = self._fields(_WORD), self._fields(_WORD)
+        version, _, bits, name_length, size = self._fields(_LIST)
+        self._require(version == 1 and not bits & _IS_REFERENCED and not name_length)
         items = []
         for _ in range(size):
             start = self._at + self._origin
-            (count,), (tag,) = self._fields(_WORD), self._fields(_WORD)
+            count, tag = self._fields(_ITEM)
             self._require(bool(count & COUNTED and tag & _OF_CLASS))
             if tag == NEW_CLASS:
                 stop = self._data.index(0, self._at)
@@ -149,6 +154,12 @@ class _Reader:
 
     def _names(self) -> tuple[str, str]:
         """Read a TNamed."""
+        start = self._at
+        self._skip(1)
+        return _names_in(self._data[start : self._at])
+
+    def names(self) -> tuple[str, str]:
+        """Read data that are one TNamed."""
         end, _ = self._enter(1)
         self._object()
         names = self._text(), self._text()
@@ -168,12 +179,15 @@ class _Reader:
     def _enter(self, *versions: int) -> tuple[int, int]:
         """Start on an object of one of these versions, and return its end and its version."""
         count, version = self._fields(_FRAME)
-        self._require(bool(count & COUNTED) and (not versions or version in versions))
+        self._require(bool(count & COUNTED) and version in versions)
         return self._at - 2 + (count & ~COUNTED), version
 
     def _skip(self, objects: int) -> None:
         for _ in range(objects):
-            self._at, _ = self._enter()
+            (count,) = _WORD.unpack_from(self._data, self._at)
+            if not count & COUNTED:
+                raise _UnusualError
+            self._at += _WORD.size + (count & ~COUNTED)
 
     def _fields(self, layout: struct.Struct) -> tuple[Any, ...]:
         self._at += layout.size

@@ -2,7 +2,7 @@
 
 import math
 import re
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,12 +36,20 @@ def plain_type(branch: uproot.TBranch) -> PlainType | None:
     if branch.classname != "TBranch" or len(leaves) != 1 or leaves[0].classname not in _PLAIN:
         return None
     members = leaves[0].all_members
-    is_list = members["fLeafCount"] is not None
-    sizes = _SIZE.findall(members["fTitle"])[is_list:]  # a list's counter comes first
-    if not all(map(str.isdecimal, sizes)) or math.prod(map(int, sizes)) != members["fLen"]:
+    is_list, is_unsigned = members["fLeafCount"] is not None, members["fIsUnsigned"]
+    return _plain_type(
+        leaves[0].classname, members["fTitle"], members["fLen"], is_list, is_unsigned
+    )
+
+
+@lru_cache(maxsize=4096)
+def _plain_type(
+    leaf: str, title: str, length: int, is_list: bool, is_unsigned: bool
+) -> PlainType | None:
+    sizes = _SIZE.findall(title)[is_list:]  # a list's counter comes first
+    if not all(map(str.isdecimal, sizes)) or math.prod(map(int, sizes)) != length:
         return None
-    code = _PLAIN[leaves[0].classname]
-    code = code.replace("i", "u") if members["fIsUnsigned"] else code
+    code = _PLAIN[leaf].replace("i", "u") if is_unsigned else _PLAIN[leaf]
     return PlainType(code, is_list, tuple(map(int, sizes)))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import uproot
 
 from kloepy.errors import FileError
-from kloepy.io.root._baskets import Baskets, Offsets
+from kloepy.io.root._baskets import Baskets, Offsets, Plain
 from kloepy.io.root._causes import COPY_AGAIN, reading
 from kloepy.io.root._header import PlainTree, plain_tree
 from kloepy.io.root._interpret import interpretation_of, plain_type
@@ -80,6 +80,7 @@ class Tree:
         self._baskets: dict[str, Baskets | None] = {}
         self._offsets = Offsets()
         self._shapes: dict[str, Shape | None] = {}
+        self._counters: dict[str, str | None] = {}
         self._by_leaf: dict[str, str] = {}
         self.leaves: list[str] = []
         self.hidden: set[str] = set()
@@ -136,6 +137,11 @@ class Tree:
 
     def counter(self, name: str) -> str | None:
         """Return the branch that gives the length of a C array."""
+        if name not in self._counters:
+            self._counters[name] = self._counter(name)
+        return self._counters[name]
+
+    def _counter(self, name: str) -> str | None:
         if self.is_rntuple or name not in self._branches:
             return None
         leaves = self._branches[name].member("fLeaves")
@@ -159,10 +165,23 @@ class Tree:
         is_known = not self.is_rntuple and name in self._branches
         return int(self._branches[name].member("fTotBytes")) if is_known else 0
 
+    def plain(self, name: str, start: int, stop: int) -> Plain | None:
+        """Read plain numbers, or lists of them; None if the branch must be read as an ``array``."""
+        if self.is_rntuple or name not in self._branches or start >= stop:
+            return None
+        with reading(self.path, f"branch {name!r}"):
+            if name not in self._baskets:
+                branch = self._branches[name]
+                self._baskets[name] = Baskets.of(branch, interpretation_of(branch))
+            baskets = self._baskets[name]
+            return baskets.read(start, stop, self._offsets) if baskets else None
+
     def array(self, name: str, start: int, stop: int) -> ak.Array:
         if name not in self._branches:
             branch, _, leaf = name.rpartition("/")
             return self.array(branch, start, stop)[leaf]
+        if found := self.plain(name, start, stop):
+            return found.as_array()
         with reading(self.path, f"branch {name!r}"):
             if start >= stop:
                 return ak.Array(self._form(name).length_zero_array())
@@ -176,6 +195,7 @@ class Tree:
     def _take(self, branches: list[Any]) -> None:
         self._branches = {branch.name: branch for branch in reversed(branches)}
         self._by_leaf.clear()
+        self._counters.clear()
         self.branches = list(reversed(self._branches))
         self.leaves = [
             f"{branch.name}/{leaf.member('fName')}"
@@ -189,15 +209,6 @@ class Tree:
         entries = {"entry_start": start, "entry_stop": stop}
         if self.is_rntuple:
             return branch.array(**entries, array_cache=None)
-        if name not in self._baskets:
-            self._baskets[name] = Baskets.of(branch, interpretation_of(branch))
-        if (baskets := self._baskets[name]) and (found := baskets.read(start, stop, self._offsets)):
-            values, offsets = found
-            layout = ak.contents.NumpyArray(values)
-            layout = layout.to_RegularArray() if values.ndim > 1 else layout
-            if offsets is not None:
-                layout = ak.contents.ListOffsetArray(ak.index.Index64(offsets), layout)
-            return ak.Array(layout)
         return branch.array(interpretation_of(branch), **entries, array_cache=None)
 
     def _shape(self, name: str) -> Shape | None:
