@@ -1,6 +1,8 @@
 import os
+import sqlite3
 import uuid
 from pathlib import Path
+from unittest import mock
 
 import pytest
 import sqlalchemy as sa
@@ -17,6 +19,20 @@ from support import ntuple_branches, write_tree
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 collect_less()  # as the command line does
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_waiting_for_the_disk():
+    """No test cuts the power, so none needs to wait until its files are safe."""
+
+    def relax(connection, _):
+        if isinstance(connection, sqlite3.Connection):
+            connection.execute("PRAGMA synchronous = OFF")
+
+    sa.event.listen(sa.Engine, "connect", relax)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "fsync", lambda descriptor: None)
+        yield
 
 
 def pytest_sessionstart(session):
@@ -77,6 +93,7 @@ def catalog(location, tmp_path, monkeypatch):
 @pytest.fixture
 def no_pictures(monkeypatch):
     """For tests of many productions, whose reports' pictures would take a fifth of the time."""
+    monkeypatch.setattr(_charts, "_axes", lambda **_: (mock.Mock(), mock.Mock()))
     monkeypatch.setattr(_charts, "_as_url", lambda figure: "data:,")
     yield
     _charts._histogram.cache_clear()
