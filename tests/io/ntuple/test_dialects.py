@@ -144,8 +144,8 @@ def test_truth(read):
 
 
 def test_only_requested_collections_are_read(ntuple, monkeypatch):
-    seen, original = set(), Tree.array
-    monkeypatch.setattr(Tree, "array", lambda t, name, *r: seen.add(name) or original(t, name, *r))
+    seen, original = set(), Tree.plain
+    monkeypatch.setattr(Tree, "plain", lambda t, name, *r: seen.add(name) or original(t, name, *r))
     events = kloepy.read(ntuple, collections=["Vertex", "Cluster.energy"], branches=["WEIGHT"])
     assert events.fields == ["run", "event", "t0", "is_mc", "Cluster", "Vertex", "WEIGHT"]
     assert seen == {*"nrun nev t0clu0 mcflag nclu Enecl nv xv yv zv weight".split()}
