@@ -195,3 +195,10 @@ std::vector<double> skim(const std::string &path, const std::string &stem,
   for (auto &count : counts) written.push_back(*count);
   return written;
 }
+
+// Copy some entries into a file of their own.
+int excerpt(std::string source, std::string target, int first, int entries) {
+  TFile in(source.c_str()), out(target.c_str(), "RECREATE", "", 101);
+  in.Get<TTree>("h1")->CopyTree("", "", entries, first);
+  return out.Write();
+}

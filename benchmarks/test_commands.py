@@ -21,6 +21,7 @@ try: main()
 finally: print(open("/proc/self/status").read())
 """
 USUAL, LARGE = 40_000, 400_000
+SMEARED = "Enecl Tcl Xcl Ycl Zcl pxtv pytv pztv".split()
 
 
 def run(*arguments):
@@ -121,27 +122,51 @@ def note_scaling(note, what, few, many):
     note(f"memory for 10 times the {what}", many[1] / few[1])
 
 
-def test_small_files(benchmark, note, tmp_path):
-    """6,000 φ decays as 60 files, apart and bundled, against the same as one."""
-    events = kloepy.simulate("phi", 6000, seed=1)
-    kloepy.production.make_dst(kloepy.reconstruct(events[:500]), "kpm")  # compiles
-    parts = [kloepy.write(tmp_path / f"many/{n}.root", events[100 * n :][:100]) for n in range(60)]
-    one = kloepy.write(tmp_path / "one.root", events)
+def compare_small_files(benchmark, note, one, many, output):
+    """Process a folder of 60 files, apart and bundled, and the same events as one file."""
 
     def job(source, *options):
-        seconds, (summary, memory) = timed(process, source, tmp_path / "out", *options)
-        size = sum(path.stat().st_size for path in (tmp_path / "out").rglob("*.root"))
+        seconds, (summary, memory) = timed(process, source, output, *options)
+        size = sum(path.stat().st_size for path in output.rglob("*.root"))
         return seconds, memory, size, summary["streams"]
 
-    whole, apart = job(one), job(tmp_path / "many")
-    bundled = benchmark.pedantic(job, (tmp_path / "many", "--bundle"), rounds=1)
+    whole, apart, bundled = [], [], []
+
+    def others():
+        whole.append(job(one))
+        bundled.append(job(many, "--bundle"))
+
+    benchmark.pedantic(lambda: apart.append(job(many)), setup=others, rounds=3)
+    whole, apart, bundled = (sorted(jobs)[1] for jobs in (whole, apart, bundled))  # the medians
+    note("one file [s]", whole[0])
     for name, (seconds, _, size, streams) in {"apart": apart, "bundled": bundled}.items():
         assert streams == whole[3]
         note(f"{name}: time over one file's", seconds / whole[0])
         note(f"{name}: bytes over one file's", size / whole[2])
         note(f"{name}: for each file [s]", (seconds - whole[0]) / 59)
-    (tmp_path / "six.txt").write_text("\n".join(map(str, parts[:6])))
-    note_scaling(note, "files", job(tmp_path / "six.txt"), apart)
+    six = output.with_name("six.txt")
+    six.write_text("\n".join(str(many / f"{n}.root") for n in range(6)))
+    note_scaling(note, "files", job(six), apart)
+
+
+def test_small_files(benchmark, note, tmp_path):
+    """6,000 φ decays, from their digits."""
+    events = kloepy.simulate("phi", 6000, seed=1)
+    kloepy.production.make_dst(kloepy.reconstruct(events[:500]), "kpm")  # compiles
+    for n in range(60):
+        kloepy.write(tmp_path / f"many/{n}.root", events[100 * n :][:100])
+    one = kloepy.write(tmp_path / "one.root", events)
+    compare_small_files(benchmark, note, one, tmp_path / "many", tmp_path / "out")
+
+
+def test_small_ntuples(benchmark, note, root, run_88220, tmp_path):
+    """6,000 real events with all their branches."""
+    one, many = tmp_path / "one.root", tmp_path / "many"
+    root("make", str(run_88220), str(one), ["*"], 10, SMEARED)
+    many.mkdir()
+    for n in range(60):
+        root("excerpt", str(one), str(many / f"{n}.root"), 100 * n, 100)
+    compare_small_files(benchmark, note, one, many, tmp_path / "out")
 
 
 def test_many_bundles(benchmark, note, daq, tmp_path):
@@ -178,7 +203,7 @@ def test_many_runs(benchmark, note, tmp_path):
 def test_whole_ntuple(race, note, root, run_88220, tmp_path):
     """100,200 real events with all their branches. RDataFrame is told each stream's entries."""
     path, output = str(tmp_path / "ntuple.root"), tmp_path / "out"
-    root("make", str(run_88220), path, ["*"], 167, "Enecl Tcl Xcl Ycl Zcl pxtv pytv pztv".split())
+    root("make", str(run_88220), path, ["*"], 167, SMEARED)
     streams = kloepy.reconstruct(kloepy.read(path)).Stream
     entries = [np.flatnonzero(streams[name]).tolist() for name in streams.fields]
 
