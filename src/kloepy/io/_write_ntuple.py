@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import awkward as ak
+import numpy as np
 import uproot
 
 from kloepy._version import __version__
@@ -44,11 +45,12 @@ def write_ntuple(target: Path, chunks: Iterable[ak.Array], dialect: Dialect) -> 
             records.append(record_of(events))
             protect_inputs(target, replaced, records[-1])
             ntuple = Ntuple(events, dialect)
-            branches = {name: _branch(leaf) for name, leaf in ntuple.leaves.items()}
+            _check_alike(target, first or ntuple, ntuple)
+            model = (first or ntuple).leaves
+            branches = {name: _branch(leaf, model[name]) for name, leaf in ntuple.leaves.items()}
             types = {name: branch.type() for name, branch in branches.items()}
             if first is None:
                 first, tree = ntuple, TreeWriter(stream, style, types)
-            _check_alike(target, first, ntuple)
             tree.check(types, target)
             tree.append(len(events), baskets_of(branches, range(len(events)), style))
             entries += len(events)
@@ -102,12 +104,18 @@ def _in_baskets(chunks: Iterable[ak.Array]) -> Iterator[ak.Array]:
             yield events[start : start + _ENTRIES]
 
 
-def _branch(leaf: Leaf) -> Branch:
-    if isinstance(leaf.values, ak.Array):
-        return text_branch(leaf.values.layout)
+def _branch(leaf: Leaf, first: Leaf) -> Branch:
+    """Give a branch the type that it had in the first chunk, if that changes none of its values."""
+    values = leaf.values
+    if isinstance(values, ak.Array):
+        return text_branch(values.layout)
+    if isinstance(first.values, np.ndarray) and values.dtype != first.values.dtype:
+        with np.errstate(all="ignore"):
+            cast = values.astype(first.values.dtype)
+        values = cast if np.array_equal(cast, values, equal_nan=True) else values
     if leaf.counts is None:
-        return Branch(leaf.values)
-    return Branch(leaf.values, offsets_of(leaf.counts), leaf.counter)
+        return Branch(values)
+    return Branch(values, offsets_of(leaf.counts), leaf.counter)
 
 
 def _check_alike(target: Path, first: Ntuple, other: Ntuple) -> None:

@@ -224,3 +224,14 @@ def test_the_association_is_written_by_track_too(simulated, tmp_path):
     nearest = ak.firsts(simulated.Track.clusters.energy, axis=2)
     chosen = simulated.Cluster.energy[ak.mask(n["best_clu"] - 1, n["best_clu"] > 0)]
     assert chosen.to_list() == nearest.to_list()
+
+
+def test_a_branch_keeps_its_first_type_only_where_no_value_changes(events, tmp_path):
+    def chunks(value):
+        for part, own in (events[:3], np.float32(0.5)), (events[:0], 1), (events[3:5], value):
+            yield kloepy.events.update(part, {"own": np.full(len(part), own)})
+
+    path = kloepy.write(tmp_path / "out.root", chunks(0.25), dialect="prod2ntu")
+    assert kloepy.read(path).own.tolist() == [0.5, 0.5, 0.5, 0.25, 0.25]
+    with pytest.raises(kloepy.KloepyError, match="own differs between chunks"):
+        kloepy.write(tmp_path / "out.root", chunks(0.1), dialect="prod2ntu")
