@@ -32,6 +32,7 @@ from kloepy.production.jobs import (
     output_stem,
     plan_input,
     run_tasks,
+    workers_of,
 )
 from kloepy.production.processors import DST_STREAMS, BundleProcessor, matching_columns
 from kloepy.production.reports import summarise, write_job_report
@@ -123,9 +124,11 @@ def process(
         stack.enter_context(folder.taken(_FOLDERS))
         versions = lineage.versions_of("reconstruct", "dst")
         job = Job(executor, chunk_size, merge_size, progress, versions, upgrade, has_settings)
-        # A user's own code may ask which file its events are from.
-        is_own = processor.classifiers or any(isinstance(each, Stage) for each in processor.stages)
-        job.group_for, job.bundle = (workers if bundle or not is_own else 0), bundle
+        job.bundle = bundle
+        if bundle:
+            job.group_for = max(workers, workers_of(executor))
+        elif processor.treats_inputs_alike():
+            job.group_for = workers_of(executor)
         results = job.run(
             folder,
             [

@@ -42,6 +42,18 @@ def test_digits_give_the_same_events_everywhere(tmp_path, cluster):
     assert_equal_everywhere(raw, tmp_path, cluster, 60)
 
 
+def test_small_inputs_are_grouped_for_all_workers_of_a_cluster(tmp_path, cluster):
+    inputs = [write_run(tmp_path / f"{run}.root", run) for run in range(1, 5)]
+    told = []
+    summary = production.process(
+        inputs,
+        tmp_path / "out",
+        scheduler=cluster.scheduler_address,
+        progress=lambda done, total: told.append(done / total),
+    )
+    assert (sorted(set(told)), summary["failed"]) == ([0, 0.5, 1], [])
+
+
 @sqlite_only
 def test_production_and_campaign_on_a_cluster(catalog, ntuple, cluster):
     catalog.add(ntuple)

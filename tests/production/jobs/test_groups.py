@@ -9,6 +9,7 @@ import uproot
 import kloepy
 from kloepy import production
 from kloepy.chain import Stage
+from kloepy.production.jobs import _resume
 from kloepy.production.processors import _processors
 from support import assert_same, ntuple_branches, write_tree
 
@@ -42,7 +43,7 @@ def outputs(folder):
 
 def records(folder):
     results = [json.loads(path.read_text())["result"] for path in sorted(folder.glob(".*/*.json"))]
-    return [{**each, "seconds": None, "left_out": None} for each in results]
+    return [{**each, "seconds": None} for each in results]
 
 
 def simulated(folder):
@@ -50,14 +51,16 @@ def simulated(folder):
         yield kloepy.write(folder / f"mc/{seed}.root", kloepy.simulate("phi", 20, seed=seed))
 
 
-@pytest.mark.parametrize("is_simulated", [False, True])
-def test_each_input_gets_what_it_would_alone(inputs, tmp_path, reconstructed, is_simulated):
-    inputs = list(simulated(tmp_path)) if is_simulated else inputs
+@pytest.mark.parametrize("case", ["ntuples", "simulated", "conditions by run"])
+def test_each_input_gets_what_it_would_alone(inputs, tmp_path, reconstructed, case):
+    inputs = list(simulated(tmp_path)) if case == "simulated" else inputs
+    by_run = [{"first_run": run, "last_run": run} for run in (100, 101, 102)]
+    conditions = by_run if case == "conditions by run" else None
     alone, together = tmp_path / "alone", tmp_path / "together"
-    summary = production.process(inputs, together)
-    assert reconstructed == [summary["events_read"]]
+    summary = production.process(inputs, together, conditions=conditions)
+    assert conditions or reconstructed == [summary["events_read"]]
     for path in inputs:
-        production.process(path, alone)
+        production.process(path, alone, conditions=conditions)
     assert outputs(together) == outputs(alone)
     assert records(together) == records(alone)
     for name in outputs(alone):
@@ -68,10 +71,22 @@ def test_each_input_gets_what_it_would_alone(inputs, tmp_path, reconstructed, is
 
 
 def test_an_input_that_fails_spoils_no_other(inputs, tmp_path):
-    conditions = [{"first_run": run, "last_run": run} for run in (100, 102)]
-    summary = production.process(inputs, tmp_path / "out", conditions=conditions)
-    assert [Path(each["file"]).name for each in summary["failed"]] == ["1.root"]
-    assert sorted(set(kloepy.read(tmp_path / "out/streams/rad").run.tolist())) == [100, 102]
+    told = []
+    summary = production.process(
+        inputs,
+        tmp_path / "out",
+        conditions={"first_run": 101, "last_run": 102},
+        progress=lambda done, total: told.append(done),
+    )
+    assert [Path(each["file"]).name for each in summary["failed"]] == ["0.root"]
+    assert sorted(set(kloepy.read(tmp_path / "out/streams/rad").run.tolist())) == [101, 102]
+    assert told == sorted(told)
+
+
+def test_a_large_chunk_size_makes_no_large_group(inputs, tmp_path, reconstructed, monkeypatch):
+    monkeypatch.setattr(_resume, "_LARGEST_GROUP", 1)
+    summary = production.process(inputs, tmp_path / "out", chunk_size=10**6)
+    assert reconstructed == [each["events"] for each in summary["inputs"]]
 
 
 def test_a_finished_group_is_not_done_again_after_a_kill(inputs, tmp_path, reconstructed):

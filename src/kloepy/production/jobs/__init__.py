@@ -15,6 +15,7 @@ from kloepy.production.jobs._executor import (
     executor_for,
     run_processor,
     run_tasks,
+    workers_of,
 )
 from kloepy.production.jobs._output import OutputFolder, output_stem
 from kloepy.production.jobs._pieces import ARE_FILES, save_piece
@@ -52,4 +53,5 @@ __all__ = [
     "run_tasks",
     "save_checkpoint",
     "save_piece",
+    "workers_of",
 ]

@@ -42,6 +42,12 @@ def load(item: WorkItem) -> dict[str, Any] | None:
     return _result_in(folder) if folder else None
 
 
+def events_saved(group: WorkItem) -> int:
+    """Count the events of a group that are finished, as one bundle or input by input."""
+    results = map(load, [group] if _folder(group) else group.usermeta["members"])
+    return sum(each["events_read"] for each in results if each)
+
+
 def finished(work: Path) -> Iterator[Finished]:
     """Yield chunks in order and without overlap; earlier attempts may have cut them otherwise."""
     spans = sorted(

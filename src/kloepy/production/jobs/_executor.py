@@ -5,7 +5,7 @@ import os
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sized
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, as_completed
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -138,15 +138,23 @@ def executor_for(workers: int, scheduler: Scheduler = None) -> Iterator[Executor
         yield ClusterExecutor(client=scheduler, status=False)
 
 
+def workers_of(executor: ExecutorBase) -> int:
+    """Return how many chunks can run at once; 0 for a cluster that has no workers yet."""
+    if isinstance(executor, ClusterExecutor):
+        return int(sum(executor.client.nthreads().values()))
+    return int(executor.workers)
+
+
 def counting(executor: ExecutorBase, progress: Progress, done: int, total: int) -> ExecutorBase:
     """Return an executor that tells how many events are done, first now and then for each chunk."""
 
-    def advance(chunk: Sized) -> None:
+    def advance(chunk: WorkItem) -> None:
         nonlocal done
-        done += len(chunk)
+        # What a group has left undone is tried again, and counts then.
+        done += _checkpoint.events_saved(chunk) if "members" in chunk.usermeta else len(chunk)
         progress(done, total)
 
-    advance(())
+    progress(done, total)
     return executor.copy(on_done=advance)
 
 

@@ -17,6 +17,7 @@ from kloepy.production.jobs._pieces import ARE_FILES, merge, plan_files
 from kloepy.production.jobs._unit import Unit
 
 MERGE_SIZE = 100_000_000  # bytes
+_LARGEST_GROUP = 20_000  # events; more would cost memory and save no time
 
 
 @dataclass
@@ -89,7 +90,8 @@ class Job:
         if self.bundle or not self.group_for:
             return []
         fresh = [unit for unit, own in chunks.items() if own and len(own[0]) == unit.entries]
-        return [each for each in grouped(fresh, self.chunk_size, self.group_for) if len(each) > 1]
+        size = min(self.chunk_size, _LARGEST_GROUP)
+        return [each for each in grouped(fresh, size, self.group_for) if len(each) > 1]
 
     def _earlier(self, folder: OutputFolder, unit: Unit) -> dict[str, Any] | None:
         """Return what stands for a unit's result, if no work is to be done on it."""

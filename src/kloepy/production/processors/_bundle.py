@@ -10,6 +10,7 @@ import numpy as np
 from coffea.processor.executor import WorkItem
 
 from kloepy._support.stopwatch import recording, timed
+from kloepy.chain import Stage
 from kloepy.errors import FileError
 from kloepy.events import concatenate, update
 from kloepy.events.internal import attrs_with, numbers, record_of, with_provenance
@@ -22,9 +23,11 @@ from kloepy.production.jobs import (
     save_checkpoint,
 )
 from kloepy.production.processors._processors import (
+    LeftOut,
     Selections,
     StreamAndDstProcessor,
     encoded,
+    note_left_out,
     noted,
     write_selections,
 )
@@ -40,6 +43,7 @@ class _Member:
     """The entries in which the inputs of a group may differ."""
     rows: dict[str, range] = field(default_factory=dict)
     """Where its events are in each selection."""
+    left_out: LeftOut = field(default_factory=dict)
 
     def written(self) -> dict[str, int]:
         return {name: len(rows) for name, rows in self.rows.items() if rows}
@@ -48,11 +52,20 @@ class _Member:
 class BundleProcessor(StreamAndDstProcessor):
     """Makes streams and DSTs of a job's chunks, whether of one input or of a group."""
 
+    def treats_inputs_alike(self) -> bool:
+        """Tell whether an input's outputs are sure to be the same in a group as alone.
+
+        A user's code may ask which file events are from, and several conditions would be mixed
+        in the provenance.
+        """
+        has_own_code = self.classifiers or any(isinstance(each, Stage) for each in self.stages)
+        return not has_own_code and len(self._all_conditions) < 2
+
     def work(self, request: Request, item: WorkItem) -> dict[str, Any]:
         if "members" not in item.usermeta:
             return dict(process_chunk(self.process, request, item, is_lazy=False))
         is_bundle = "work" in item.usermeta  # or else each member has a folder to work in
-        left_out: dict[str, dict[str, int]] = {}
+        left_out: LeftOut = {}
         with recording() as seconds, noted(True) as notes:
             with timed("read"):
                 members, events = _joined(request, item, is_bundle)
@@ -62,16 +75,16 @@ class BundleProcessor(StreamAndDstProcessor):
                 written = write_selections(outputs, partial(self._path, _described(item)))
             else:
                 self._write_apart(outputs, members)
-        common = {"left_out": left_out, "warned": dict.fromkeys(notes, 1)}
+        warned = dict.fromkeys(notes, 1)
         tallied = list(zip(members, _tallies(events, members), strict=True))
         if is_bundle:
             listed = [_in_bundle(member, counts) for member, counts in tallied]
             whole = {"members": listed, "events_read": len(events), "written": written}
-            return {**whole, "seconds": seconds, **common}
+            return {**whole, "seconds": seconds, "left_out": left_out, "warned": warned}
         for member, counts in tallied:
             share = {step: len(member.item) / len(events) * s for step, s in seconds.items()}
             own = {**counts, "written": member.written(), "seconds": share, ARE_FILES: True}
-            save_checkpoint(member.item, {**own, **common})
+            save_checkpoint(member.item, {**own, "left_out": member.left_out, "warned": warned})
         return {}
 
     def _write_apart(self, outputs: Selections, members: list[_Member]) -> None:
@@ -79,6 +92,7 @@ class BundleProcessor(StreamAndDstProcessor):
         for name, encoder in encoded(outputs):
             for member in (each for each in members if each.rows[name]):
                 record, rows = encoder.provenance | member.provenance, member.rows[name]
+                note_left_out(member.left_out, name, record)
                 batches = encoder.batches(rows.start, rows.stop)
                 with timed("write"):
                     path = self._path(_described(member.item), name)

@@ -36,6 +36,8 @@ from kloepy.production.processors._dst import (
 from kloepy.production.processors._tally import tally
 
 Selections = Iterable[tuple[str, ak.Array]]
+LeftOut = dict[str, dict[str, int]]
+"""For streams and for DSTs, the columns that they lack; as keys, so that chunks add up."""
 
 
 def encoded(selections: Selections) -> Iterator[tuple[str, Encoder]]:
@@ -94,7 +96,7 @@ class _WritingProcessor(ProcessorABC):
                 events = with_provenance(ak.materialize(events))
             events, outputs = self._by_conditions(events)
             save = save_piece if _is_job(chunk) else write_batches
-            left_out: dict[str, dict[str, int]] = {}
+            left_out: LeftOut = {}
             outputs = self._trimmed(outputs, left_out)
             written = write_selections(outputs, partial(self._path, chunk), save)
         result = {**self._tally(events), "seconds": seconds, "left_out": left_out}
@@ -127,13 +129,13 @@ class _WritingProcessor(ProcessorABC):
             run(events, self.stages) if self.stages else events, classifiers=self.classifiers
         )
 
-    def _trimmed(self, outputs: Selections, left_out: dict[str, dict[str, int]]) -> Selections:
+    def _trimmed(self, outputs: Selections, left_out: LeftOut) -> Selections:
         """Drop what the user does not want, and enter in ``left_out`` all that outputs lack."""
         for name, events in outputs:
             if unwanted := self.drop and matching_columns(self.drop, columns_of(events)):
                 events = with_left_out(update(events, drop=unwanted), set(columns_of(events)))
-            if lost := len(events) and record_of(events).get("left_out"):
-                left_out.setdefault(name.partition("/")[0], {}).update(dict.fromkeys(lost, 1))
+            if len(events):
+                note_left_out(left_out, name, record_of(events))
             yield name, events
 
     def _tally(self, events: ak.Array) -> dict[str, Any]:
@@ -208,6 +210,11 @@ class Reducer(DstProcessor):
 
     def _outputs(self, events: ak.Array) -> Selections:
         return self._dsts(events, events.metadata["dataset"].split())
+
+
+def note_left_out(left_out: LeftOut, selection: str, provenance: dict[str, Any]) -> None:
+    if lost := provenance.get("left_out"):
+        left_out.setdefault(selection.partition("/")[0], {}).update(dict.fromkeys(lost, 1))
 
 
 def _classified(events: ak.Array) -> ak.Array:
