@@ -186,6 +186,7 @@ def whole():
     return kloepy.reconstruct(ak.concatenate(parts))
 
 
+@pytest.mark.long
 def test_public_functions_after_random_operations(whole):
     answers = {name: function(whole) for name, function in FUNCTIONS.items()}
     options = settings(max_examples=25, stateful_step_count=5, phases=[Phase.generate])

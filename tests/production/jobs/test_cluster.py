@@ -37,6 +37,7 @@ def test_old_files_give_the_same_events_everywhere(tmp_path, samples, cluster):
     assert_equal_everywhere(samples / "run88220_h2root.root", tmp_path, cluster, 300)
 
 
+@pytest.mark.long
 def test_digits_give_the_same_events_everywhere(tmp_path, cluster):
     raw = kloepy.write(tmp_path / "raw.root", kloepy.simulate("phi", 120, seed=2))
     assert_equal_everywhere(raw, tmp_path, cluster, 60)

@@ -204,6 +204,7 @@ print(json.dumps(produce(calibrations=[])))
 """
 
 
+@pytest.mark.long
 def test_two_managers_share_the_runs(toys, tmp_path):
     toys.add([write_run(tmp_path / f"{run}/raw.root", run) for run in (3, 4)])
     pipes = dict(stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
