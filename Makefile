@@ -5,10 +5,12 @@ unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint bench docs figures transports notebooks site
 
-demo: .venv/ready
+demo:
+	$(MAKE) --no-print-directory --jobs 2 .venv/ready .venv/kernels
 	if [ -n "$$FILE" ]; then $(BIN)/kloepy process "$$FILE" -o demo; else $(BIN)/kloepy demo; fi
 
-test: .venv/ready-test
+test:
+	$(MAKE) --no-print-directory --jobs 2 .venv/ready-test .venv/kernels
 	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: .venv/ready-dev
@@ -40,10 +42,20 @@ site: .venv/ready-dev
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
-.venv/ready: pyproject.toml | $(BIN)/pip
+# What the kernels need comes first, so that they compile while pip fetches the rest.
+.venv/numba: | $(BIN)/pip
+	$(BIN)/pip install --no-compile awkward numba particle scipy tomli-w vector
+	touch $@
+
+# If this fails, each kernel is compiled when it is first called.
+.venv/kernels: | .venv/numba
+	-PYTHONPATH=src $(BIN)/python scripts/compile_kernels.py
+	touch $@
+
+.venv/ready: pyproject.toml | .venv/numba
 	$(BIN)/pip install --no-compile --editable .
 	touch $@
 
-.venv/ready-%: pyproject.toml | $(BIN)/pip
+.venv/ready-%: pyproject.toml | .venv/numba
 	$(BIN)/pip install --no-compile --editable ".[$*]"
 	touch .venv/ready $@
