@@ -17,7 +17,7 @@ from kloepy.production.jobs._pieces import ARE_FILES, merge, plan_files
 from kloepy.production.jobs._unit import Unit
 
 MERGE_SIZE = 100_000_000  # bytes
-_LARGEST_GROUP = 20_000  # events; more would cost memory and save no time
+_LARGEST_GROUP = 2000  # events; more would cost memory and save little time
 
 
 @dataclass
