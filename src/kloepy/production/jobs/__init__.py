@@ -1,7 +1,7 @@
 """Internal: cut inputs into chunks, run them anywhere, and resume after a failure."""
 
 from kloepy.production.jobs._bundles import BundleFolder
-from kloepy.production.jobs._bundling import PER_INPUT
+from kloepy.production.jobs._bundling import PER_INPUT, common_part
 from kloepy.production.jobs._checkpoint import chunk_folder, piece_path
 from kloepy.production.jobs._checkpoint import save as save_checkpoint
 from kloepy.production.jobs._chunk import check_identity, process_chunk, read_members
@@ -39,6 +39,7 @@ __all__ = [
     "check_identity",
     "check_sizes",
     "chunk_folder",
+    "common_part",
     "counting",
     "executor_for",
     "fileset",

@@ -15,7 +15,7 @@ import numpy as np
 from kloepy.errors import FileError
 from kloepy.events.internal import attrs_with, merged
 from kloepy.io.internal import TREE, Request, encode, open_source, write_batches
-from kloepy.production.jobs._bundling import MARK, PER_INPUT
+from kloepy.production.jobs._bundling import MARK, PER_INPUT, common_part
 from kloepy.production.jobs._output import Origin, OutputFolder, Record
 
 Result = dict[str, Any]
@@ -194,6 +194,5 @@ def _read_output(path: Path, entries: int, staying: list[Result]) -> ak.Array:
     mixed = stored.pop("mixed", {}).items()
     kept = {key: each for key, each in mixed if key.partition(".")[0] not in PER_INPUT}
     kept |= own.get("mixed", {})
-    common = {key: each for key, each in stored.items() if key not in PER_INPUT}
-    record = common | own | ({"mixed": kept} if kept else {})
+    record = common_part(stored) | own | ({"mixed": kept} if kept else {})
     return ak.Array(events.layout, behavior=events.behavior, attrs=attrs_with(record))

@@ -21,9 +21,14 @@ PER_INPUT = ("inputs", "origins", "identities", "generated", "seed", "simulation
 _MOST_MEMBERS = 500  # each is listed in the provenance of every output
 
 
+def common_part(provenance: dict[str, Any]) -> dict[str, Any]:
+    """Return the entries of a provenance that all inputs of a group have alike."""
+    return {key: each for key, each in provenance.items() if key not in PER_INPUT}
+
+
 def kind_of(columns: list[str], provenance: dict[str, Any]) -> str:
     """Return what is equal for inputs that are reconstructed alike, and give the same columns."""
-    return digest(columns, {key: each for key, each in provenance.items() if key not in PER_INPUT})
+    return digest(columns, common_part(provenance))
 
 
 def grouped(units: Iterable[Unit], size: int, workers: int) -> list[list[Unit]]:

@@ -18,6 +18,7 @@ from kloepy.io.internal import Request, write_batches
 from kloepy.production.jobs import (
     ARE_FILES,
     PER_INPUT,
+    common_part,
     process_chunk,
     read_members,
     save_checkpoint,
@@ -109,7 +110,7 @@ def _joined(request: Request, group: WorkItem, is_bundle: bool) -> tuple[list[_M
         record = record_of(events)
         members.append(_Member(item, {key: record[key] for key in PER_INPUT if key in record}))
         if not is_bundle:  # no output may tell of another input
-            events.attrs = attrs_with({k: each for k, each in record.items() if k not in PER_INPUT})
+            events.attrs = attrs_with(common_part(record))
         parts.append(events)
     if not parts:
         raise FileError(f"{group.filename}: no input of its group can be read.")
