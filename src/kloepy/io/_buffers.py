@@ -24,7 +24,7 @@ class Buffers(Mapping[str, Any]):
         self.source, self.entries, self._lazy = source, entries, lazy
         self._chunk, self._sample = source.chunk(entries.start, entries.stop), source.chunk(0, 0)
         self._loaders: dict[str, Callable[[str], Any]] = {}
-        """None may refer to ``self``: a cycle would keep the columns until Python next collects."""
+        """No loader may refer to ``self``: a cycle would keep the columns until Python collects."""
         fields = source.fields()
         order = in_model_order(fields)
         self.form = {

@@ -109,7 +109,7 @@ def _preprocess(runner: Runner, *args: Any, **kwargs: Any) -> Any:
 def _fetch_metadata(timeout: int, align_clusters: bool, options: Any, item: Any) -> Any:
     """Count as coffea does. A worker that unpickles this imports the reader of CS blocks too."""
     if not align_clusters and Path(item.filename).is_file():
-        # uproot takes five times as long for an ntuple's header. Faults are left to coffea to tell.
+        # uproot is slow to parse an ntuple's header. Faults are left to coffea to tell.
         with suppress(FileError, LookupError), open_file(item.filename) as directory:
             entries = Tree.open(directory, item.filename, item.treename).num_entries
             known = {**(item.metadata or {}), "numentries": entries, "uuid": directory.file.fUUID}
