@@ -1,0 +1,193 @@
+"""Each correction has its stated size and sign, on the rows that it is meant for."""
+
+import json
+
+import awkward as ak
+import numpy as np
+import pytest
+
+import kloepy
+from kloepy.analysis import corrected
+from kloepy.events import make_events, update
+from support import rows
+
+CLUSTER = dict(energy=240.0, t=7.5, x=120.0, y=-160.0, z=-150.0)  # 250 cm away
+AT_VERTEX = dict(charge=-1, px=90.0, py=-120.0, pz=200.0)  # p_T is 150 and p is 250
+TRACK = AT_VERTEX | dict(px_last=130.0, py_last=-70.0, pz_last=198.0)
+MOMENTA = [f"Track.{name}" for name in TRACK if name != "charge"]
+MOMENTA += [f"VertexTrack.p{axis}" for axis in "xyz"]
+SMEARINGS = dict(
+    cluster_energy_smearing=0.03, cluster_time_smearing=0.2, track_momentum_smearing=0.01
+)
+
+
+def sample(size=1, rows_each=1, run=31000):
+    def repeated(name, row):
+        return rows(name, [row] * rows_each)[np.zeros(size, int)]
+
+    return make_events(
+        {
+            "run": np.full(size, run),
+            "event": np.arange(size) + 5,
+            "is_mc": np.ones(size, bool),
+            "Cluster": repeated("Cluster", CLUSTER),
+            "Track": repeated("Track", TRACK),
+            "VertexTrack": repeated("VertexTrack", AT_VERTEX),
+        }
+    )
+
+
+def column(events, name):
+    return ak.to_numpy(events[tuple(name.split("."))]).astype(float)
+
+
+def by_variation(**values):
+    content = [{"key": key, "value": value} for key, value in values.items()]
+    return {"nodetype": "category", "input": "variation", "content": content}
+
+
+def formula(expression, variable):
+    return dict(nodetype="formula", expression=expression, parser="TFormula", variables=[variable])
+
+
+@pytest.fixture
+def file(tmp_path):
+    def file(inputs=(("run", "real"),), **corrections):
+        shared = {
+            "version": 1,
+            "inputs": [{"name": name, "type": kind} for name, kind in inputs],
+            "output": {"name": "value", "type": "real"},
+        }
+        listed = [{"name": name, "data": data, **shared} for name, data in corrections.items()]
+        path = tmp_path / "corrections.json"
+        path.write_text(json.dumps({"schema_version": 2, "corrections": listed}))
+        return path
+
+    return file
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "changed", "effect"),
+    [
+        ("cluster_energy_scale", 1.04, ["Cluster.energy"], lambda energy: 1.04 * energy),
+        ("cluster_time_shift", 0.3, ["Cluster.t"], lambda t: t + 0.3),
+        ("track_momentum_scale", 1.02, MOMENTA, lambda p: 1.02 * p),
+    ],
+)
+def test_a_scale_or_a_shift_changes_its_own_columns_alone(file, name, value, changed, effect):
+    before = sample()
+    after = corrected(before, file(**{name: value}))
+    for each in [*MOMENTA, *(f"Cluster.{name}" for name in CLUSTER)]:
+        expected = effect(column(before, each)) if each in changed else column(before, each)
+        assert column(after, each) == pytest.approx(expected, rel=1e-6), each
+    assert after.type == before.type
+
+
+def pulls(events):
+    """How many of its stated widths each smearing has moved each row."""
+    return np.array(
+        [
+            (column(events, "Cluster.energy") / 240 - 1) / 0.03,
+            (column(events, "Cluster.t") - 7.5) / 0.2,
+            (column(events, "Track.px") / 90 - 1) / 0.01,
+        ]
+    )
+
+
+def test_smearings_are_gaussian_with_their_stated_widths_and_independent(file):
+    found = pulls(corrected(sample(4000, 2), file(**SMEARINGS)))
+    series = np.concatenate([found[..., 0], found[..., 1]])
+    assert series.mean(axis=1) == pytest.approx(0, abs=0.06)
+    assert np.cov(series) == pytest.approx(np.eye(6), abs=0.08)
+    assert np.mean(abs(series) > 2) == pytest.approx(0.0455, abs=0.006)
+
+
+def test_a_smearing_is_relative_to_the_scaled_value(file):
+    plain = corrected(sample(5), file(**SMEARINGS))
+    scales = dict(cluster_energy_scale=1.5, track_momentum_scale=1.5)
+    scaled = corrected(sample(5), file(**SMEARINGS, **scales))
+    for name in "Cluster.energy", "Track.pz_last":
+        assert column(scaled, name) == pytest.approx(1.5 * column(plain, name), rel=1e-6)
+
+
+def test_no_energy_is_smeared_below_zero(file):
+    energy = column(corrected(sample(2000), file(cluster_energy_smearing=1.0)), "Cluster.energy")
+    assert energy.min() == 0
+    assert np.mean(energy == 0) == pytest.approx(0.159, abs=0.03)
+
+
+def test_the_seed_and_the_run_each_change_the_smearing(file):
+    path = file(**SMEARINGS)
+    usual = pulls(corrected(sample(20), path))
+    assert np.array_equal(pulls(corrected(sample(20), path, seed=0)), usual)
+    for other in corrected(sample(20), path, seed=4), corrected(sample(20, run=31001), path):
+        assert np.std(pulls(other) - usual) > 1
+
+
+def test_a_track_is_smeared_alike_at_its_vertex_and_an_unlinked_one_by_its_place(file):
+    events = update(sample(1, 3), {"VertexTrack.track": ak.Array([[2, 0, -1]])})
+    after = corrected(events, file(**SMEARINGS))
+    assert after.VertexTrack.px[0].to_list() == after.Track.px[0, [2, 0, 2]].to_list()
+
+
+@pytest.mark.parametrize(
+    ("name", "variable", "value"),
+    [
+        ("cluster_energy_scale", "energy", 240),
+        ("cluster_energy_scale", "cos_theta", -0.6),
+        ("cluster_energy_scale", "run", 31000),
+        ("track_momentum_scale", "pt", 150),
+        ("track_momentum_scale", "p", 250),
+        ("track_momentum_scale", "cos_theta", 0.8),
+        ("track_momentum_scale", "charge", -1),
+        ("track_momentum_scale", "run", 31000),
+    ],
+)
+def test_a_correction_is_given_each_input_that_it_names(file, name, variable, value):
+    after = corrected(sample(), file([(variable, "real")], **{name: formula("x", variable)}))
+    factor = after.Cluster.energy / 240 if name.startswith("cluster") else after.Track.px / 90
+    assert factor[0, 0] == pytest.approx(value, rel=1e-6)
+
+
+def test_data_are_left_alone_and_need_not_be_covered(file):
+    by_run = {"nodetype": "category", "input": "run", "content": [{"key": 31000, "value": 1.5}]}
+    path = file([("run", "int")], cluster_energy_scale=by_run, track_momentum_scale=by_run)
+    events = update(sample(2), {"run": [77, 31000], "is_mc": [False, True]})
+    after = corrected(events, path)
+    assert after.Cluster.energy.to_list() == [[240], [360]]
+    assert after.Track.px.to_list() == [[90], [135]]
+    with pytest.raises(kloepy.KloepyError, match="cluster_energy_scale does not cover"):
+        corrected(sample(run=77), path)
+
+
+def test_a_track_without_a_momentum_is_not_looked_up(file):
+    bins = dict(nodetype="binning", input="p", edges=[1e2, 3e2], content=[1.5], flow="error")
+    tracks = rows("Track", [AT_VERTEX, AT_VERTEX | dict(px=0, py=0, pz=0)])
+    events = update(sample(), {"Track": tracks}, drop=["Cluster", "VertexTrack"])
+    with np.errstate(invalid="ignore"):
+        after = corrected(events, file([("p", "real")], track_momentum_scale=bins))
+    assert after.Track.px.to_list() == [[135, 0]]
+
+
+def test_a_variation_is_found_at_any_depth_and_falls_back_on_the_nominal(file):
+    inner = by_variation(nominal=0.25, late=0.5)
+    path = file(
+        [("energy", "real"), ("variation", "string")],
+        cluster_energy_scale=by_variation(nominal=1.5, up=2.0),
+        cluster_time_shift=dict(
+            nodetype="binning", input="energy", edges=[0.0, 1e3], content=[inner], flow="clamp"
+        ),
+    )
+    for variation, expected in dict(nominal=(360, 7.75), up=(480, 7.75), late=(360, 8)).items():
+        after = corrected(sample(), path, variation, seed=3)
+        assert (after.Cluster.energy[0, 0], after.Cluster.t[0, 0]) == expected
+        record = {"file": str(path), "variation": variation, "seed": 3}
+        assert kloepy.provenance(after)["corrections"] == record
+
+
+def test_an_unknown_input_or_a_missing_column_is_named(file):
+    path = file([("energi", "real")], cluster_energy_scale=1.1)
+    with pytest.raises(kloepy.KloepyError, match="Did you mean 'energy'"):
+        corrected(sample(), path)
+    with pytest.raises(kloepy.KloepyError, match="Correcting needs is_mc"):
+        corrected(update(sample(), drop=["is_mc"]), path)
