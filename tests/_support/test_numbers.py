@@ -1,11 +1,22 @@
 """numpy's numbers work wherever Python's do, and they are what awkward arrays give."""
 
+from datetime import datetime
+
 import numpy as np
 import pytest
 
 import kloepy
 from kloepy import production
+from kloepy._support.numbers import plain_numbers
 from support import assert_same
+
+
+def test_only_single_values_become_pythons():
+    given = plain_numbers(lambda *args, **kwargs: [*args, *kwargs.values()])
+    one = np.array([3])
+    found = given(np.array(2.5), one, np.datetime64("2005-03-01T12:00", "ns"), n=np.uint8(7))
+    assert list(map(type, found)) == [float, np.ndarray, datetime, int]
+    assert found == [2.5, one, datetime(2005, 3, 1, 12), 7]
 
 
 def test_reading_and_simulating(ntuple, events):
