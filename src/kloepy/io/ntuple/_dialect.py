@@ -98,7 +98,8 @@ def load_dialect(given: DialectLike | Dialect) -> Dialect | None:
         return shipped()[given]
     if isinstance(given, Mapping):
         return _checked("dialect", "your own", given)
-    return _checked(str(given), Path(given).stem, dialect_content(given))
+    content = dialect_content(given)
+    return _checked(str(given), Path(given).stem, content)
 
 
 def dialect_content(given: DialectLike) -> dict[str, Any]:
