@@ -55,7 +55,7 @@ def read(
         if not isinstance(bound, Integral | None):
             raise UsageError(f"entry_start and entry_stop must be whole numbers, not {bound!r}.")
     request = Request.of(collections, branches, rename, dialect)
-    inputs = distinct(expand(source), _warn)
+    inputs = distinct(expand(source), partial(_warn, depth=3))
     if len(inputs) > 1 and min(entry_start or 0, entry_stop or 0) < 0:
         total = sum(_count(item, tree, request) for item in inputs)
         entry_start, entry_stop, _ = slice(entry_start, entry_stop).indices(total)
@@ -75,7 +75,7 @@ def read(
         before += size
         if entry_stop is not None and 0 <= entry_stop <= before:
             break
-    _warn(*repeats.notes())
+    _warn(*repeats.notes(), depth=2)
     with within_memory(f"{sum(map(len, parts)):,} events of {len(parts):,} files"):
         return concatenate(parts)
 
@@ -96,10 +96,10 @@ def iterate(
         raise UsageError(f"step_size must be a positive number of entries, not {step_size!r}.")
     request = Request.of(collections, branches, rename, dialect)
     repeats = Repeats()
-    for item in distinct(expand(source), _warn):
+    for item in distinct(expand(source), partial(_warn, depth=2)):
         opener = partial(open_input, item, tree, request)
         with opener() as opened:
-            opened.warn()
+            _warn(*opened.notes)
             repeats.begin(opened, opener)
             for start in range(0, opened.tree.num_entries, step_size):
                 chunk = opened.chunk(start, min(start + step_size, opened.tree.num_entries))
@@ -112,9 +112,10 @@ def iterate(
     _warn(*repeats.notes())
 
 
-def _warn(*notes: str) -> None:
+def _warn(*notes: str, depth: int = 1) -> None:
+    """Blame the user's line, ``depth`` calls above the caller; ``plain_numbers`` is one."""
     for note in notes:
-        warnings.warn(note, DataWarning, stacklevel=4)  # past plain_numbers
+        warnings.warn(note, DataWarning, stacklevel=2 + depth)
 
 
 def _count(item: Input, tree: str | None, request: Request) -> int:
