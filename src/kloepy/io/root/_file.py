@@ -64,12 +64,13 @@ def counted_for(handle: Any, file: Any) -> Iterator[None]:
         other.source._num_requested_bytes += file.source.num_requested_bytes - before
 
 
-def identity(source: Any) -> str:
+def identity(source: Any, size: int = 0) -> str:
     """Return what an open file is known by, whatever its name and place: a hash of its ends.
 
     ROOT's own UUID does not serve, since ROOT 3 left it zero and an update does not change it.
+    ``size`` stands in for a source that does not know its own, such as a file in memory.
     """
-    size = source.num_bytes
+    size = source.num_bytes or size
     ends = hashlib.sha256(str(size).encode())
     for start in 0, max(size - _ENDS, 0):
         ends.update(source.chunk(start, min(start + _ENDS, size)).raw_data if size else b"")

@@ -38,7 +38,7 @@ class Source:
         self.notes = list(self.layout.notes)
         self.file = directory.file
         with reading(path, "its ends"):
-            self.identity = identity(self.file.source)
+            self.identity = identity(self.file.source, self.file.fEND)
         self._check_renames()
         self._own = OwnBranches(self.tree, self.layout, request)
         self.columns = self._choose_columns()
