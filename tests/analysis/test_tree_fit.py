@@ -188,6 +188,7 @@ def test_fitted_particles_have_vectors():
         (made.CRASH, lambda: made.crash(0), [], 0.3),  # its momentum is guessed to first order
         (made.THREE_PIONS, lambda: made.three_pions(0), ["gamma"], 0.01),
         ("K- -> mu- anti_nu_mu", lambda: made.kink(False, 0), [], 0.01),
+        ("K_S -> pi+ pi-", lambda: made.crash(0), [], 0.01),
     ],
 )
 def test_the_first_guess_is_right_without_noise(monkeypatch, decay, events, missing, tolerance):

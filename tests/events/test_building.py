@@ -180,3 +180,8 @@ def test_a_part_that_loses_a_column_is_named_by_its_file():
 def test_parts_that_cannot_be_joined_are_refused(made, parts, cause):
     with pytest.raises(kloepy.KloepyError, match=cause):
         concatenate(parts(made))
+
+
+def test_a_users_own_collection_takes_new_columns_last(made):
+    events = update(made, {"Own": ak.zip({"t": made.Cluster.t})})
+    assert update(events, {"Own.energy": made.Cluster.energy}).Own.fields == ["t", "energy"]

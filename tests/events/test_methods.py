@@ -124,3 +124,8 @@ def test_a_missing_field_comes_with_a_hint(linked, name, hint):
     events = update(linked, {"Cluster.own": linked.Cluster.energy, "Tcl": [1, 2]})
     with pytest.raises(AttributeError, match=f"no field '{name}' here. .*{hint}"):
         getattr(events, name)
+
+
+def test_the_link_of_a_missing_row_is_none_even_if_no_event_has_rows(linked):
+    events = update(linked, {"Track": linked.Track[:, :0]})
+    assert ak.firsts(events.Track).hits.to_list() == [None, None]
