@@ -2,29 +2,17 @@
 
 import numpy as np
 import pytest
+from simulation.by_hand import batch_of
 
 import kloepy
 from kloepy.detector import calorimeter, chamber, drift
-from kloepy.simulation._rows import Rows
-from kloepy.simulation._transported import CROSSING, DEPOSIT, Transported
+from kloepy.simulation._transported import CROSSING, DEPOSIT
 from kloepy.simulation.response._calorimeter import calorimeter_signals
 from kloepy.simulation.response._chamber import chamber_hits
 from kloepy.simulation.transport.fast import _run
 from support import assert_same
 
 CONDITIONS = kloepy.Conditions()
-
-
-def batch_of(size, **records):
-    """Each of ``size`` events has the same records."""
-    rows = {
-        name: Rows(np.repeat(np.arange(size), len(values)), np.tile(values, size))
-        for name, values in records.items()
-    }
-    streams = np.random.default_rng(1).integers(2**63, size=size).astype(np.uint64)
-    return Transported(
-        **dict.fromkeys(Transported._fields) | rows | {"events": range(size), "streams": streams}
-    )
 
 
 def test_a_deposit_sends_light_to_both_sides_of_its_cell():
