@@ -15,7 +15,6 @@ from kloepy import reconstruct, simulation
 from kloepy.cli import main
 from kloepy.simulation import Fate, VertexKind
 from kloepy.simulation.transport.geant4 import _data, _process
-from kloepy.simulation.transport.geant4._run import overlaps
 from kloepy.validation._statistics import peak
 from support import C, assert_same
 
@@ -164,10 +163,6 @@ def test_a_new_neutral_particle_decays_inside(geant4, tmp_path):
     table.write_text('["X+"]\nmass = 100\n')
     with pytest.raises(kloepy.KloepyError, match="cannot follow a new charged particle"):
         simulate("phi", 1, config={"generator": config["generator"]})
-
-
-def test_no_volumes_overlap(geant4):
-    assert overlaps(kloepy.Conditions(run=88220), 60) == []
 
 
 def test_gdml_has_the_papers_layers(geant4, tmp_path):

@@ -1,0 +1,87 @@
+"""What Geant4 traces of single particles, before any response."""
+
+import numpy as np
+import pytest
+from simulation.by_hand import bodies_of, mass_of, momentum_of, place_of, streams
+
+import kloepy
+from kloepy.detector import helix
+from kloepy.simulation import Fate, GeneratorConfig, SimulationConfig
+from kloepy.simulation.decays import load_decays
+from kloepy.simulation.transport import transport_geant4
+from kloepy.simulation.transport.geant4 import _data, _process, _run
+from kloepy.simulation.transport.geant4._messages import Transport
+from support import C
+
+pytestmark = pytest.mark.usefixtures("geant4")
+
+
+def shots(name, momentum, n, **start):
+    bodies = bodies_of(*[(name, momentum)] * n)
+    bodies["mode"] = -1
+    for key, value in start.items():
+        bodies[key] = value
+    return streams(n), np.ones(n, np.int64), bodies, load_decays(GeneratorConfig())
+
+
+def trace(*arguments, **start):
+    setup = _run._setup(kloepy.Conditions())
+    return _process.ask(setup, _data.data_folder(""), Transport(*shots(*arguments, **start), 0.0))
+
+
+def test_a_muon_starts_as_it_is_given_and_follows_its_helix_in_short_steps():
+    steps = trace("mu-", (600, -300, 200), 1, x=40, y=-10, z=5, t=3).steps.values
+    steps = steps[steps["particle"] == 0]
+    assert steps[0].item()[:7] == pytest.approx((40, -10, 5, 600, -300, 200, 3))
+    assert steps["length"].max() == pytest.approx(6)
+    way = steps["length"][:20].sum()
+    point, momentum = helix.propagate((40, -10, 5), (600, -300, 200), -1, way)
+    assert place_of(steps[20]) == pytest.approx(point[0], abs=0.5)
+    assert momentum_of(steps[20]) == pytest.approx(momentum[0], abs=5)
+    assert steps["t"][20] == pytest.approx(
+        3 + way * np.hypot(700, mass_of("mu-")) / (700 * C), rel=1e-4
+    )
+
+
+def test_a_muon_leaves_its_ionisation_in_the_scintillator_at_its_time():
+    traced = trace("mu+", (2000, 0, 0), 9, x=199, y=9, z=-30)
+    deposits = traced.deposits.values
+    assert np.median(np.bincount(traced.deposits.event, deposits["energy"])) == pytest.approx(
+        220 * 0.062 * 2.3, rel=0.2
+    )
+    assert np.median(place_of(deposits), axis=0) == pytest.approx((212.4, 9, -30), abs=2)
+    assert np.median(deposits["t"] - (deposits["x"] - 199) / C) == pytest.approx(0, abs=0.005)
+
+
+def test_birks_constant_quenches_the_light():
+    def light(birks):
+        config = SimulationConfig.load({"response": {"birks": birks}})
+        (batch,) = transport_geant4(
+            *shots("mu+", (400, 0, 0), 2, x=199), kloepy.Conditions(), config
+        )
+        assert batch.is_sampled
+        return batch.deposits.values["energy"]
+
+    assert np.median(light(0.5) / light(0.0)) == pytest.approx(1 / (1 + 0.5 * 1.8), rel=0.15)
+
+
+def test_qcal_absorbs_a_photon_in_its_sector():
+    traced = trace("gamma", (0, 0, -100), 5, x=-7.8, y=11.6, z=-40, t=2)
+    assert set(traced.particles.values["fate"][traced.particles.values["parent"] < 0]) == {
+        Fate.QUADRUPOLE
+    }
+    hits = traced.qcal.values[traced.qcal.values["energy"] > 50]
+    assert set(hits[["side", "sector"]].tolist()) == {(-1, 5)}
+    assert np.median(hits["t"]) == pytest.approx(2.3, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    "start", [dict(x=7, z=60), dict(x=14, z=60), dict(x=205)], ids=["quadrupole", "QCAL", "barrel"]
+)
+def test_a_kaon_decays_at_its_time_inside_dense_matter(start):
+    traced = trace("K_S", (0, 0, 110), 6, **start)
+    kaons = traced.particles.values[traced.particles.values["parent"] < 0]
+    decays = traced.vertices.values[traced.vertices.values["pdg"] == 310]
+    flights = 2.6844 * kaons["lives"][kaons["fate"] == Fate.DECAYED] * 110 / mass_of("K_S")
+    assert len(flights) > 2
+    assert np.median(abs(decays["z"] - start.get("z", 0) - flights)) < 0.15
