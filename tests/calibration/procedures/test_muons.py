@@ -172,3 +172,17 @@ def test_a_gain_needs_ten_paths_that_are_not_too_long(monkeypatch):
     assert np.flatnonzero(np.isnan(error)).tolist() == [1]
     with pytest.raises(FitError, match="no cell has enough cosmic muons"):
         from_crossings(_response, MIP, monkeypatch, readings, chord=12.1)
+
+
+@pytest.mark.parametrize(
+    ("late", "turn", "is_settled"), [(0.014, 1, True), (0.016, 1, False), (0, 0, False)]
+)
+@pytest.mark.long
+def test_times_are_settled_after_a_second_pass_that_moves_little(
+    monkeypatch, late, turn, is_settled
+):
+    late = late * np.array([1, -1] * 3)
+    t_a, t_b = (S - LOW) / 16.76 + 1.4 * late, (HIGH - S) / 16.76 - 0.2 * late
+    readings = 40.0, 40.0, t_a, t_b
+    outcome = from_crossings(_cell_times, CELL_TIMES, monkeypatch, readings, 0.6 * late, turn=turn)
+    assert outcome.settled == is_settled

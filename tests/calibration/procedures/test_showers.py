@@ -222,3 +222,14 @@ def test_a_period_that_agrees_at_first_leaves_the_clock(pull, turn, is_stretched
 def test_a_rough_period_that_agrees_is_refused():
     with pytest.raises(FitError, match=r"too few γγ events: t_RF is 2\.71\d ± 0\.005 ns"):
         one_pass(TIME_SCALE, comb(2.715, width=0.2))
+
+
+def test_columns_with_few_showers_are_not_measured():
+    """One column's error is 1.5% with 22 showers: (8%)² / 22 in parallel with (3%)²."""
+    enough, few = (
+        with_cells(showers([[1, 1]] * n, turn=60), [203042, 203043, 215061, 215062])
+        for n in (22, 21)
+    )
+    assert one_pass(COLUMNS, enough).settled
+    with pytest.raises(FitError, match="no column has enough Bhabha showers"):
+        one_pass(COLUMNS, few)
