@@ -13,6 +13,7 @@ from contextlib import closing
 from pathlib import Path
 
 import awkward as ak
+import fsspec
 import numpy as np
 import uproot
 
@@ -22,7 +23,7 @@ import kloepy
 import released
 from kloepy import production
 from kloepy.catalog import Catalog
-from support import ntuple_branches, write_tree
+from support import ntuple_branches, write_run, write_tree
 
 PLACE = Path("/example")
 CONDITIONS = {
@@ -32,6 +33,20 @@ CONDITIONS = {
     "beam": {"sqrt_s": 1019.2, "px": -13.0},
     "timing": {"period": 2.72},
 }
+DIALECT = """format_version = 1
+tree = "OURS/h1"
+branches = "nrun nev nclu E Tcl Xcl Ycl Zcl nchit iclu Ene"
+
+[names]
+E = "Enecl"
+
+[units]
+E = "GeV"
+Xcl = "mm"
+
+[conventions]
+first_index = 0
+"""
 
 
 def save(path, value):
@@ -58,6 +73,30 @@ def make_events():
             "provenance": kloepy.io.inspect(name).provenance,
         }
         for name, events in files.items()
+    }
+
+
+def make_dialect():
+    Path("dialect.toml").write_text(DIALECT, encoding="utf-8")
+    kloepy.write("exported.root", kloepy.read("ntuple.root"), dialect="dialect.toml")
+    with uproot.open({"exported.root": "OURS/h1"}) as tree:
+        # A group's own file does not carry its dialect, as an export does.
+        write_tree("ours.root", {name: tree[name].array() for name in tree.keys()}, "OURS/h1")
+    return {
+        "exported.root": released.column_digests(kloepy.read("exported.root")),
+        "ours.root": released.column_digests(kloepy.read("ours.root", dialect="dialect.toml")),
+    }
+
+
+def make_bundle():
+    """Its inputs are URLs, which name the same files wherever the tests run."""
+    for run in 1, 2, 3:
+        path = write_run(Path(f"job/inputs/{run}.root"), run)
+        fsspec.filesystem("memory").pipe(f"/example/{path.name}", path.read_bytes())
+    production.process("memory://example/*.root", "job/out", bundle=True)
+    return {
+        str(folder.relative_to("job/out")): released.column_digests(kloepy.read(folder))
+        for folder in sorted(Path("job/out").glob("[sd]*/*/"))
     }
 
 
@@ -90,8 +129,10 @@ def main(checkout, folder):
     conditions = kloepy.Conditions.load(CONDITIONS)
     Path("conditions.toml").write_text(conditions.to_toml(), encoding="utf-8")
     expected = {"conditions": conditions.to_dict(), "events": make_events()}
-    save(folder / "expected.json", {**expected, "catalog": make_catalog()})
-    shutil.make_archive(str(folder / "catalog"), "xztar", ".", "catalog", owner="nobody")
+    expected |= {"dialect": make_dialect(), "job": make_bundle(), "catalog": make_catalog()}
+    save(folder / "expected.json", expected)
+    for name in "catalog", "job":
+        shutil.make_archive(str(folder / name), "xztar", ".", name, owner="nobody")
     for file in filter(Path.is_file, PLACE.iterdir()):
         shutil.copyfile(file, folder / file.name)
     shutil.rmtree(PLACE)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import alembic.command
 import alembic.config
+import fsspec
 import pytest
 import sqlalchemy as sa
 import uproot
@@ -19,6 +20,7 @@ from kloepy import production
 from kloepy.catalog import Catalog
 from kloepy.catalog._tables import METADATA
 from released import column_digests
+from support import write_run
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/expected.json"))
 
@@ -31,6 +33,12 @@ def release(request):
 @pytest.fixture
 def expected(release):
     return json.loads((release / "expected.json").read_text(encoding="utf-8"))
+
+
+def releases_with(name):
+    """Limit a test to the releases that could store such a file."""
+    able = [each for each in RELEASES if (each / name).exists()]
+    return pytest.mark.parametrize("release", able, ids=lambda path: path.name)
 
 
 def as_json(value):
@@ -80,6 +88,47 @@ def test_summaries_keep_their_keys(release, tmp_path):
     assert {key: type(new.get(key)) for key in old} == {key: type(old[key]) for key in old}
     assert new["inputs"][0].keys() >= old["inputs"][0].keys()
     assert (new["format_version"], new["events_read"]) == (old["format_version"], 12)
+
+
+@releases_with("dialect.toml")
+def test_a_dialect_reads_and_writes_as_it_did(release, expected, tmp_path):
+    dialect, stored = release / "dialect.toml", expected["dialect"]
+    assert (
+        column_digests(kloepy.read(release / "ours.root", dialect=dialect)) == stored["ours.root"]
+    )
+    assert column_digests(kloepy.read(release / "exported.root")) == stored["exported.root"]
+    new = kloepy.write(tmp_path / "new.root", kloepy.read(release / "ntuple.root"), dialect=dialect)
+    now, then = (uproot.open({each: "OURS/h1"}) for each in (new, release / "exported.root"))
+    assert now.typenames() == then.typenames()
+    assert now.arrays().to_list() == then.arrays().to_list()
+
+
+@pytest.fixture
+def old_job(release, tmp_path):
+    """A bundled output folder, with its three inputs back at their URLs."""
+    shutil.unpack_archive(release / "job.tar.xz", tmp_path)
+    memory = fsspec.filesystem("memory")
+    for path in (tmp_path / "job" / "inputs").iterdir():
+        memory.pipe(f"/example/{path.name}", path.read_bytes())
+    yield tmp_path / "job" / "out"
+    memory.rm("/example", recursive=True)
+
+
+@releases_with("job.tar.xz")
+def test_a_bundled_folder_opens_whole_and_is_not_made_again(old_job, expected, no_pictures):
+    summary = production.process("memory://example/*.root", old_job, bundle=True)
+    assert [each["reused"] for each in summary["inputs"]] == [12, 12, 12]
+    for name, columns in expected["job"].items():
+        assert column_digests(kloepy.read(old_job / name)) == columns
+
+
+@releases_with("job.tar.xz")
+def test_one_input_of_a_bundled_folder_can_be_replaced(old_job, tmp_path, no_pictures):
+    other = write_run(tmp_path / "other.root", 7, repeat=1)
+    fsspec.filesystem("memory").pipe("/example/2.root", other.read_bytes())
+    summary = production.process("memory://example/*.root", old_job, bundle=True)
+    assert [each["reused"] for each in summary["inputs"]] == [12, 0, 12]
+    assert sorted(kloepy.read(old_job / "dst" / "ksl").run.to_list()) == [1, 1, 3, 3, 7]
 
 
 @pytest.fixture
@@ -154,6 +203,7 @@ Catalog()
 """
 
 
+@pytest.mark.parametrize("release", [Path(__file__).with_name("3804f1c")], ids=["format 1"])
 def test_a_kill_during_the_migration_loses_nothing(old_folder, expected, location, monkeypatch):
     if "://" in location:
         copy_to_server(old_folder, location)
