@@ -4,6 +4,7 @@ import dataclasses
 import hashlib
 import importlib
 import inspect
+import json
 import re
 from pathlib import Path
 
@@ -13,6 +14,12 @@ import typer
 
 import kloepy
 import kloepy.cli
+
+
+def recorded_versions():
+    """Map each recorded release to the version that it wrote into its files."""
+    summaries = sorted(Path(__file__).with_name("release").glob("*/summary.json"))
+    return {path.parent.name: json.loads(path.read_bytes())["kloepy"] for path in summaries}
 
 
 def reference_names(path):

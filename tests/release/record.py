@@ -1,7 +1,8 @@
 """Record a release: ``python tests/release/record.py CHECKOUT FOLDER``, with CHECKOUT installed.
 
 Stored files name their inputs by absolute path. They are therefore made in ``/example``, which
-must be writable and is removed afterwards, and the tests move the catalog from there.
+must be writable and is removed afterwards, and the tests move the catalog from there. Raise the
+version in ``_version.py`` afterwards, since its number is then used.
 """
 
 import json
@@ -16,6 +17,7 @@ import awkward as ak
 import fsspec
 import numpy as np
 import uproot
+from packaging.version import Version
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
@@ -119,7 +121,16 @@ def make_catalog():
     return held
 
 
+def check_version(version):
+    """Provenance tells releases apart by their version alone."""
+    for name, used in released.recorded_versions().items():
+        if Version(version) <= Version(used):
+            sys.exit(f"The release {name} is {used}, so this one cannot be {version}. Raise it.")
+
+
 def main(checkout, folder):
+    check_version(kloepy.__version__)
+    folder.mkdir()
     names = released.reference_names(checkout / "docs" / "api.rst")
     interface = {name: dict(sorted(released.describe(name).items())) for name in names}
     text = json.dumps({"names": interface, **released.vocabulary()}, indent=0, ensure_ascii=False)
