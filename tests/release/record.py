@@ -83,7 +83,7 @@ def make_dialect():
     kloepy.write("exported.root", kloepy.read("ntuple.root"), dialect="dialect.toml")
     with uproot.open({"exported.root": "OURS/h1"}) as tree:
         # A group's own file does not carry its dialect, as an export does.
-        write_tree("ours.root", {name: tree[name].array() for name in tree.keys()}, "OURS/h1")
+        write_tree("ours.root", tree.arrays(how=dict), "OURS/h1")
     return {
         "exported.root": released.column_digests(kloepy.read("exported.root")),
         "ours.root": released.column_digests(kloepy.read("ours.root", dialect="dialect.toml")),

@@ -13,7 +13,7 @@ import llvmlite
 import llvmlite.binding as llvm
 import numba
 import numpy as np
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 
 from kloepy._kernels.compiler import FOR_HELPERS, FOR_KERNELS
 from kloepy._support.code import source_hash
@@ -57,6 +57,17 @@ def helper(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Like ``helper``, for a hot function whose arguments would cost more than its work."""
     return cast(Function, register_jitable(_nrt=False, forceinline=True, **_INNER)(function))
+
+
+def in_kernels(stand_in: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Let kernels compile ``stand_in``, as a helper, wherever they call the decorated function."""
+
+    def register(function: Function) -> Function:
+        options = {"_nrt": False, **_INNER}
+        overload(function, jit_options=options, strict=False)(lambda *_: stand_in)
+        return function
+
+    return register
 
 
 @cache
