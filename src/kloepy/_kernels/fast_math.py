@@ -1,4 +1,4 @@
-"""Stand-ins for the C library's functions, which a kernel cannot inline."""
+"""Quicker stand-ins for ``math.hypot`` and ``portable.atan2``, for the innermost loops."""
 
 import math
 
