@@ -93,7 +93,7 @@ class _Clusters:
     def _add_merged(self, parent: np.ndarray) -> None:
         energy = self.table["energy"]
         pieces = np.flatnonzero((parent >= 0) & self.is_offered)
-        pieces = pieces[np.argsort(energy[pieces])]
+        pieces = pieces[np.argsort(energy[pieces], kind="stable")]
         shower = parent[pieces] + self.table.offsets[self.table.event[pieces]]
         largest = np.full(len(energy), -1)
         largest[shower] = pieces  # of several writes the last stays

@@ -190,9 +190,8 @@ class FitModel(NamedTuple):
         )
         phi, curvature, cot = np.moveaxis(tracks, -1, 0)
         energy = np.sqrt((1 + cot**2) / curvature**2 + self.track_mass**2)
-        charged = np.stack(
-            [np.cos(phi) / curvature, np.sin(phi) / curvature, cot / curvature, energy], axis=-1
-        )
+        cosine, sine = np.cos(phi), np.sin(phi)  # noqa: TID251 (derivatives take complex steps)
+        charged = np.stack([cosine / curvature, sine / curvature, cot / curvature, energy], axis=-1)
         late = photons[..., 4] - common[..., 3:4] - distance[..., 0] / C
         return np.concatenate([neutral, charged], axis=-2), late
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import awkward as ak
 import numpy as np
 
+from kloepy._kernels import linear, portable
 from kloepy.analysis.fitting import BAND, band_of, band_of_errors
 from kloepy.constants import C
 from kloepy.detector import calorimeter
@@ -53,7 +54,7 @@ class Measurements(NamedTuple):
         lower = np.zeros((len(self.values), size + BAND, size))
         for k in range(BAND):
             lower[:, np.arange(size) + k, np.arange(size)] = self.factor[:, :, k]
-        return np.asarray(lower[:, :size] @ lower[:, :size].transpose(0, 2, 1))
+        return linear.gram(lower[:, :size])
 
 
 @np.errstate(all="ignore")
@@ -180,7 +181,7 @@ def photon_errors(values: np.ndarray) -> np.ndarray:
 def tracks_of(table: Table, assumed: dict[str, str]) -> tuple[np.ndarray, np.ndarray]:
     px, py, pz = table.stack("px py pz").T
     pt = np.hypot(px, py)
-    values = np.column_stack([np.arctan2(py, px), 1 / pt, pz / pt])
+    values = np.column_stack([portable.atan2(py, px), 1 / pt, pz / pt])
     scale = np.column_stack([np.ones(len(pt)), 1 / pt, 1 + values[:, 2] ** 2])
     factor = band_of_errors(_TRACK_ERRORS * scale)
     is_known = np.zeros(len(pt), np.bool_)

@@ -7,6 +7,7 @@ from typing import TypeAlias
 import awkward as ak
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy._kernels.jit import kernel
 from kloepy.constants import C
 from kloepy.detector import calorimeter
@@ -89,7 +90,7 @@ def is_prompt_photon(
     is_prompt = (
         neutral_rows(clusters, events["TrackCluster"])
         & (clusters["energy"] > min_energy)
-        & (np.abs(line[:, 2]) < distance * np.cos(np.radians(min_angle)))
+        & (np.abs(line[:, 2]) < distance * portable.cos(np.radians(min_angle)))
         & (np.abs(clusters["t"] - distance / C) < window)
     )
     return clusters.jagged(is_prompt)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import awkward as ak
 import numpy as np
 
+from kloepy._kernels import linear
 from kloepy._support.numbers import plain_numbers
 from kloepy.errors import DataWarning, UsageError
 from kloepy.events import has
@@ -49,7 +50,7 @@ def generator_totals(events: ak.Array) -> GeneratorTotals:
         for key in ("cross_section", "cross_section_error")
     )
     share = size / max(size.sum(), 1)
-    mean = float(share @ sigma)
+    mean = float(linear.dot(share, sigma))
     if (np.abs(sigma - mean) > _DISAGREEMENT[0] * error + _DISAGREEMENT[1] * abs(mean)).any():
         warnings.warn(
             f"{samples[0]['file']} and the other generator files differ in their cross sections, "

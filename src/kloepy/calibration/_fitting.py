@@ -4,15 +4,20 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy  # which loads its parts when they are first used
 from hist import Hist
 from hist.axis import Integer, Regular
 
+from kloepy._kernels import linear, portable
+from kloepy.calibration._minimiser import minimise
 from kloepy.calibration._procedure import Curve, FitError, Measurement, Panel
 
 MIN_ENTRIES = 30
 _STRAY = 0.02  # entries per bin; it also keeps the deviance smooth in empty bins
-_LOSSES = np.geomspace(2e-5, 0.1, 80)  # edges in the share of the energy that is radiated
+_HIGHEST = 100  # times the first guess of a height
+_LOSSES = portable.exp(np.linspace(*portable.log([2e-5, 0.1]), 80))  # edges in the radiated share
+# Hastings's approximation of the Gaussian's tail; a test compares it with scipy.
+_CDF_SCALE = 0.2316419
+_CDF_TERMS = (0.0, 0.319381530, -0.356563782, 1.781477937, -1.821255978, 1.330274429)
 
 
 class Fit(NamedTuple):
@@ -49,9 +54,9 @@ def normal_equations(
 
 def solve_linear(sums: np.ndarray, prior: Any) -> Measurement:
     """Solve ``normal_equations`` weighted by 1/σ², for terms that are 0 within ``prior``."""
-    covariance = np.linalg.inv(sums[..., :-1, :-1] + np.diag(np.asarray(prior, float) ** -2))
-    values = np.einsum("...ij,...j->...i", covariance, sums[..., :-1, -1])
-    return Measurement(values, np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1)))
+    matrix = sums[..., :-1, :-1] + np.diag(1 / np.square(prior, dtype=float))
+    values, variances = linear.solve(matrix, sums[..., :-1, -1])
+    return Measurement(values, np.sqrt(variances))
 
 
 def with_slope_where(known: np.ndarray, free: Measurement, sums: np.ndarray, prior: float) -> Any:
@@ -84,8 +89,8 @@ def radiative_peak(x: np.ndarray, counts: np.ndarray, what: str) -> Fit:
 
     def model(x: Any, centre: Any, width: Any, height: Any, beta: Any, wide: Any) -> Any:
         apart = (x[:, None] - centre * (1 - losses)) / width
-        shape = np.exp(-(apart**2) / 2) + wide * np.exp(-(apart**2) / 8)
-        return height * shape @ np.diff((_LOSSES / width) ** beta, prepend=0)
+        shape = portable.exp(-(apart**2) / 2) + wide * portable.exp(-(apart**2) / 8)
+        return height * linear.dot(shape, np.diff(portable.power(_LOSSES / width, beta), prepend=0))
 
     near = (x > centre - 7 * width) & (x < centre + 4 * width)
     start = [centre, 0.8 * width, counts.max(), 0.1, 0.1]
@@ -100,14 +105,22 @@ def rising_edge(x: np.ndarray, counts: np.ndarray, what: str) -> Fit:
 
     def model(x: Any, centre: Any, width: Any, height: Any, far: Any, floor: Any) -> Any:
         top = 1 + (far - 1) * (x - centre) / 100
-        return height * (top * scipy.special.ndtr((x - centre) / width) + floor)
+        return height * (top * _normal_cdf((x - centre) / width) + floor)
 
     start = [centre, 2 * (x[1] - x[0]), plateau, 1.0, 0.01]
     return _fit(model, x, counts, np.abs(x - centre) < 50, start, what, limits=[2.5, 0.5])
 
 
 def _gaussian(x: Any, centre: Any, width: Any, height: Any) -> Any:
-    return height * np.exp(-(((x - centre) / width) ** 2) / 2)
+    return height * portable.exp(-(((x - centre) / width) ** 2) / 2)
+
+
+def _normal_cdf(x: np.ndarray) -> np.ndarray:
+    """Like scipy's ``ndtr`` to 1e-7, but the same on every processor."""
+    t = 1 / (1 + _CDF_SCALE * np.abs(x))
+    density = portable.exp(-(x**2) / 2) / np.sqrt(2 * np.pi)
+    tail = density * np.polynomial.polynomial.polyval(t, _CDF_TERMS)
+    return np.where(x < 0, tail, 1 - tail)
 
 
 def _enough(counts: np.ndarray, what: str, least: int = MIN_ENTRIES) -> None:
@@ -136,22 +149,18 @@ def _fit(
     """Maximise the Poisson likelihood of centre, width, height and shares up to ``limits``."""
     x, counts, step = x[used], counts[used], x[1] - x[0]
 
+    log_counts = portable.log(np.where(counts > 0, counts, 1))
+
     def deviance(parameters: np.ndarray) -> Any:
         expected = model(x, *parameters) + _STRAY
-        return np.sign(expected - counts) * np.sqrt(
-            2 * np.abs(scipy.special.kl_div(counts, expected))
-        )
+        half = counts * (log_counts - portable.log(expected)) + expected - counts
+        return np.sign(expected - counts) * np.sqrt(2 * np.abs(half))
 
     low = np.array([x[0], step / 3, 0, *[0] * len(limits)])
-    high = np.array([x[-1], x[-1] - x[0], np.inf, *limits])
-    scale = np.array([start[1], *start[1:]])
-    found = scipy.optimize.least_squares(
-        deviance, np.clip(start, low, high), bounds=(low, high), x_scale=scale
-    )
-    slopes = found.jac * scale
-    errors = np.sqrt(np.diag(np.linalg.pinv(slopes.T @ slopes))) * scale
-    lost = found.active_mask[0] or found.active_mask[1] > 0
-    if not found.success or lost or not 0 < errors[0] < (x[-1] - x[0]) / 8:
+    high = np.array([x[-1], x[-1] - x[0], _HIGHEST * start[2], *limits])
+    found = minimise(deviance, np.array(start), low, high, np.array([start[1], *start[1:]]))
+    lost = found.at_limit[0] or found.at_limit[1] > 0
+    if not found.success or lost or not 0 < found.errors[0] < (x[-1] - x[0]) / 8:
         raise FitError(f"the fit to {what} failed")
-    centre, width = (Measurement(float(found.x[i]), float(errors[i])) for i in (0, 1))
-    return Fit(centre, width, [Curve(x, counts), Curve(x, model(x, *found.x), style="-")])
+    centre, width = (Measurement(float(found.values[i]), float(found.errors[i])) for i in (0, 1))
+    return Fit(centre, width, [Curve(x, counts), Curve(x, model(x, *found.values), style="-")])

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy.classify._classifier import Candidates, between, view_classifier
 from kloepy.classify._cuts import BhabhaCuts
 from kloepy.classify._view import CLUSTERS, View, shared
@@ -30,7 +31,7 @@ def bhabha_tracks(view: View, cuts: BhabhaCuts) -> Candidates:
     charge, px, py, pz = (
         np.append(tracks[name], np.nan)[longest] for name in ("charge", "px", "py", "pz")
     )
-    theta = np.arctan2(np.hypot(px, py), pz)
+    theta = portable.atan2(np.hypot(px, py), pz)
     passed = {
         "clusters": _large_angle_pairs(view, cuts).mask(len(view)),
         "opposite charges": charge[0] * charge[1] < 0,
@@ -47,7 +48,7 @@ def _large_angle_pairs(view: View, cuts: BhabhaCuts) -> Candidates:
     first, second = pair_rows(clusters, clusters, large)
     distinct = large[second] & (first < second)
     pair = np.stack([first[distinct], second[distinct]])
-    theta = np.arctan2(np.hypot(clusters["x"][pair], clusters["y"][pair]), clusters["z"][pair])
+    theta = portable.atan2(np.hypot(clusters["x"][pair], clusters["y"][pair]), clusters["z"][pair])
     central = between(cuts.min_polar_angle, theta, np.pi - cuts.min_polar_angle)
     passed = {
         "two large clusters": np.ones(pair.shape[1], np.bool_),

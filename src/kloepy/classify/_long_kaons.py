@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy.classify._classifier import Candidates, between, view_classifier
 from kloepy.classify._cuts import KlDecayCuts
 from kloepy.classify._neutral_kaons import kaon_along, two_pions
@@ -60,8 +61,10 @@ def _photon_pairs(
     )
     own = pion[vertex]
     energies = [own.mass2 / (2 * (own.E - own.to_Vector3D().dot(line.unit()))) for line in (a, b)]
-    expected = np.arccos(np.clip(1 - own.mass2 / (2 * energies[0] * energies[1]), -1, 1))
-    fits = together & (np.abs(a.deltaangle(b) - expected) < cuts.angle_window)
+    cosine = np.clip(1 - own.mass2 / (2 * energies[0] * energies[1]), -1, 1)
+    expected = portable.atan2(np.sqrt(1 - cosine**2), cosine)
+    opening = portable.atan2(a.cross(b).mag, a.dot(b))
+    fits = together & (np.abs(opening - expected) < cuts.angle_window)
     size = len(pairs.row)
     return np.bincount(vertex[together], minlength=size) > 0, np.bincount(
         vertex[fits], minlength=size

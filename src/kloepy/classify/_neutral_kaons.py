@@ -3,6 +3,7 @@
 import awkward as ak
 import numpy as np
 
+from kloepy._kernels import linear
 from kloepy._support.settings import Loadable
 from kloepy.classify._classifier import Candidates, between, view_classifier
 from kloepy.classify._cuts import KlCrashCuts, KsCuts
@@ -127,18 +128,18 @@ def _flight_line(
         [vertices.get(n, _VERTEX_ERROR**2 * (n[-1] == n[-2]))[row] for n in names]
     )
     variances = np.hypot(view.spot_size[event], _SPOT_ERROR) ** 2
-    errors = np.where(np.isfinite(errors).all(axis=1)[:, None], errors, np.eye(3).ravel()).reshape(
-        -1, 3, 3
-    )
-    weight = np.linalg.pinv(errors + variances[:, :, None] * np.eye(3))
+    spot = variances[:, :, None] * np.eye(3)
     line = _components(kaon)
+    covariance = errors.reshape(-1, 3, 3) + spot
+    is_valid = np.isfinite(linear.solve(covariance, line)[0]).all(axis=1)
+    covariance[~is_valid] = np.eye(3) + spot[~is_valid]
     vertex = vertices.stack("x y z")[row]
     origin = _components(view.origin[event])
-    pulled = np.einsum("nij,nj->ni", weight, line)
+    pulled = linear.solve(covariance, line)[0]
     flight = (
         line * (((vertex - origin) * pulled).sum(axis=1) / (line * pulled).sum(axis=1))[:, None]
     )
-    start = origin + np.einsum("nij,nj->ni", weight, vertex - origin - flight) * variances
+    start = origin + linear.solve(covariance, vertex - origin - flight)[0] * variances
     return start + flight, start
 
 

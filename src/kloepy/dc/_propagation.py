@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy._kernels.fast_math import norm
 from kloepy._kernels.jit import helper, inlined
 from kloepy.constants import BENDING, ELECTRON, C
@@ -258,7 +259,7 @@ def _usual_loss(medium: Medium, p: float, mass: float) -> float:
     hardest = 2 * _ELECTRON * (p / mass) ** 2 / (1 + 2 * norm(1, p / mass) * ratio + ratio**2)
     rate = stopping_power(medium, p, mass)
     if hardest > _HARD_DELTA:
-        rate -= straggling(medium, 1.0, p, mass) * math.log(hardest / _HARD_DELTA)
+        rate -= straggling(medium, 1.0, p, mass) * portable.log(hardest / _HARD_DELTA)
     return rate
 
 
@@ -289,7 +290,7 @@ def _deflected(state: TrackState, bx: float, by: float, path: float) -> TrackSta
     x, y, z, cos_phi, sin_phi, cot, k, t = state
     turn = BENDING * k * path * cot * (bx * cos_phi + by * sin_phi)
     rise = BENDING * k * path * (1 + cot**2) * (by * cos_phi - bx * sin_phi)
-    cos_turn, sin_turn = math.cos(turn), math.sin(turn)
+    cos_turn, sin_turn = portable.cos_sin(turn)
     left = turn * path / 2
     return TrackState(
         x - left * sin_phi,

@@ -24,6 +24,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy._kernels.jit import helper, inlined
 from kloepy.constants import BENDING
 from kloepy.detector.internal import FieldGrid, FreeState, field_at
@@ -129,8 +130,9 @@ def _sine_ratios(turn: float) -> tuple[float, float, float]:
             second = of_second - x * second
             third = of_third - x * third
         return 1 - x * third, second, third
-    first = math.sin(turn) / turn
-    return first, (1 - math.cos(turn)) / x, (1 - first) / x
+    cosine, sine = portable.cos_sin(turn)
+    first = sine / turn
+    return first, (1 - cosine) / x, (1 - first) / x
 
 
 @inlined
@@ -163,7 +165,9 @@ def path_to(state: TrackState, bend: float, x: float, y: float) -> float:
     ahead = (x - state.x) * state.cos_phi + (y - state.y) * state.sin_phi
     left = (y - state.y) * state.cos_phi - (x - state.x) * state.sin_phi
     curvature = bend * state.k
-    return math.atan2(curvature * ahead, 1 - curvature * left) / curvature if curvature else ahead
+    if not curvature:
+        return ahead
+    return portable.atan2(curvature * ahead, 1 - curvature * left) / curvature
 
 
 @inlined

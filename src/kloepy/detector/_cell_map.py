@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kloepy._kernels.fast_math import norm
+from kloepy._kernels import portable
+from kloepy._kernels.fast_math import angle_of, norm
 from kloepy._kernels.jit import helper
 from kloepy.detector import calorimeter
 from kloepy.detector.calorimeter import (
@@ -24,6 +25,7 @@ from kloepy.detector.calorimeter import (
 _ENDCAP_CELLS = 500  # in each endcap; the barrel's lie between the two
 _HOLE_HALF_WIDTH = 26.3  # cm in x, of the modules above and below the beam hole
 _MODULES, _COLUMNS = 24, 12  # in the barrel, and in each of its modules
+_HALF_MODULE = portable.tan(math.pi / _MODULES)  # its half width over its distance
 
 
 class CellMap(NamedTuple):
@@ -48,9 +50,8 @@ def locate(cells: CellMap, x: float, y: float, z: float) -> tuple[int, float]:
     geometry = cells.geometry
     u, v = x - geometry.axis_x, y - geometry.axis_y
     if u * u + v * v >= geometry.barrel_face**2:
-        module = math.floor(math.atan2(v, u) / math.tau * _MODULES + 0.5)
-        cosine = math.cos(module * math.tau / _MODULES)
-        sine = math.sin(module * math.tau / _MODULES)
+        module = math.floor(angle_of(v, u) / math.tau * _MODULES + 0.5)
+        cosine, sine = portable.cos_sin(module * math.tau / _MODULES)
         depth, across = u * cosine + v * sine - geometry.barrel_face, v * cosine - u * sine
         if not (0 <= depth < THICKNESS + cells.margin and abs(z) < geometry.ends[_ENDCAP_CELLS, 1]):
             return -1, 0.0
@@ -58,7 +59,7 @@ def locate(cells: CellMap, x: float, y: float, z: float) -> tuple[int, float]:
         column = min(
             max(math.floor(across / _BARREL_PITCHES[plane] + _COLUMNS // 2), 0), _COLUMNS - 1
         )
-        edge = (depth + geometry.barrel_face) * math.tan(math.tau / (2 * _MODULES)) - abs(across)
+        edge = (depth + geometry.barrel_face) * _HALF_MODULE - abs(across)
         return _ENDCAP_CELLS + (module % _MODULES * _COLUMNS + column) * N_PLANES + plane, edge
     return _endcap_cell(cells, x, y, z) if abs(z) >= geometry.endcap_face else -1, np.inf
 

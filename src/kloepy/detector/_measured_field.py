@@ -15,6 +15,8 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import Legendre
 
+from kloepy._kernels import portable
+
 _COEFFICIENTS = {0: 1.0, 2: 0.049063, 4: 0.005013, 6: -0.095213, 8: -0.043117}
 _R0, _HALF_LENGTH = 200.0, 170.0  # cm; they also bound the maps
 _DECIMALS = 5
@@ -31,7 +33,7 @@ def measured_maps(r_step: float, z_step: float) -> tuple[Map, Map]:
     distance = np.maximum(np.hypot(r, z), 1e-9)
     axial, radial = np.zeros((2, *distance.shape))
     for n, coefficient in _COEFFICIENTS.items():
-        size, polynomial = coefficient * (distance / _R0) ** n, Legendre.basis(n)
+        size, polynomial = coefficient * portable.power(distance / _R0, n), Legendre.basis(n)
         axial += size * polynomial(z / distance)
         radial -= size * r / distance * polynomial.deriv()(z / distance) / (n + 1)
     first, second = (tuple(map(tuple, each.round(_DECIMALS).tolist())) for each in (axial, radial))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy._kernels.jit import helper
 from kloepy.constants import BENDING
 from kloepy.detector._field_grid import FieldGrid, field_at
@@ -38,8 +39,7 @@ def helix_step(state: FreeState, charge: float, bz: float, length: float) -> Fre
     """Follow the exact helix in a uniform field along z."""
     flown = length / total_momentum(state)
     half = -0.5 * charge * BENDING * bz * flown
-    sine = math.sin(half)
-    cosine = math.cos(half)
+    cosine, sine = portable.cos_sin(half)
     chord = flown * (sine / half if abs(half) > 1e-9 else 1.0)
     px, py = state.px * cosine - state.py * sine, state.px * sine + state.py * cosine
     return FreeState(

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy.detector import calorimeter
 from kloepy.detector._walls import _OUTER_WALL, _PLATE
 from kloepy.detector.calorimeter import (
@@ -120,12 +121,12 @@ def _vessel(name: str, substance: str, inner: float, side: int) -> Tube:
 def slabs() -> Iterator[Slab]:
     """Yield the 24 barrel modules, and the straight and bent pieces of the endcaps' modules."""
     geometry = calorimeter.nominal()
-    tangent = math.tan(math.pi / 24)
+    tangent = portable.tan(math.pi / 24)
     front, back = (
         tangent * (geometry.barrel_face + depth) - _CLEARANCE for depth in (0, SLAB_DEPTH)
     )
     for module in range(24):
-        normal = np.array([math.cos(module * math.pi / 12), math.sin(module * math.pi / 12), 0])
+        normal = np.array([*portable.cos_sin(module * math.pi / 12), 0])
         face = np.array([geometry.axis_x, geometry.axis_y, 0]) + geometry.barrel_face * normal
         yield Slab("barrel", _BARREL_LENGTH / 2, front, back, face, normal, np.array([0.0, 0, 1]))
     for slab in _quarter_of_endcaps(geometry.endcap_face):
@@ -150,10 +151,11 @@ def _quarter_of_endcaps(face: float) -> Iterator[Slab]:
             ((top - bottom) / 2,) * 2 + ((top + bottom) / 2, face, 0.0, 1.0)
         ]
         for sign, bend_y in (1, top), (-1, bottom):
-            apothem = radius * math.cos(step / 2)
-            widths = tuple(math.tan(step / 2) * each for each in (apothem, apothem - SLAB_DEPTH))
+            apothem = radius * portable.cos(step / 2)
+            slope = portable.tan(step / 2)
+            widths = slope * apothem, slope * (apothem - SLAB_DEPTH)
             for angle in step * (np.arange(_BEND_SEGMENTS) + 0.5):
-                y, z = sign * math.sin(angle), -math.cos(angle)
+                y, z = sign * portable.sin(angle), -portable.cos(angle)
                 pieces.append((*widths, bend_y + apothem * y, _BEND_Z + apothem * z, -y, -z))
             if sign > 0 or not at_hole:
                 half = (_END_Z - _BEND_Z) / 2

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy._kernels.fast_math import angle_of
 from kloepy._kernels.jit import helper, inlined
 from kloepy._kernels.records import record
@@ -58,7 +59,7 @@ def make_wires(constants: ChamberConstants) -> Wires:
     layer = wires["layer"] = np.repeat(np.arange(N_LAYERS), geometry.n_wires)
     turn = (np.arange(N_WIRES) - geometry.first_wire[layer]) / geometry.n_wires[layer]
     wires["azimuth"] = 2 * np.pi * turn
-    wires["cos"], wires["sin"] = np.cos(wires["azimuth"]), np.sin(wires["azimuth"])
+    wires["cos"], wires["sin"] = portable.cos_sin(wires["azimuth"])
     fine = drift.coefficients(constants)
     series = np.vstack([fine, fine.reshape(2, -1, 6).mean(axis=1)])
     reach = np.append(drift.REACH, drift.REACH[[0, -1]])

@@ -12,6 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kloepy._kernels import portable
+from kloepy._kernels.complex_math import from_polar
+from kloepy._kernels.fast_math import angle_of
 from kloepy._kernels.jit import helper, kernel
 from kloepy.errors import UsageError
 
@@ -126,7 +129,7 @@ def cell_shapes() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     plane = address % 10 - 1
     angle = np.where(barrel, np.radians(15 * (address // 1000 % 100 - 1) + 90), 0)
     return (
-        np.column_stack([np.cos(angle), np.sin(angle), 0 * angle]),
+        np.column_stack([*portable.cos_sin(angle), 0 * angle]),
         np.where(barrel, np.take(_BARREL_PITCHES, plane), _ENDCAP_PITCH),
         np.where(plane < N_PLANES - 1, _PLANE_DEPTH, THICKNESS - (N_PLANES - 1) * _PLANE_DEPTH),
     )
@@ -141,9 +144,10 @@ def at_crack() -> np.ndarray:
 def _barrel_cells() -> list[_Cell]:
     ends = (-_BARREL_LENGTH / 2, _BARREL_LENGTH / 2)
     cells = []
+    turns = from_polar(1.0, np.radians(15 * np.arange(24))).tolist()
     for module, column, plane in np.ndindex(24, 12, N_PLANES):
         local = complex(_BARREL_RADII[plane], (column - 5.5) * _BARREL_PITCHES[plane])
-        point = complex(*_BARREL_AXIS) + local * np.exp(1j * math.radians(15 * module))
+        point = complex(*_BARREL_AXIS) + local * turns[module]
         address = 100000 * BARREL + 1000 * (module + 1) + 10 * (column + 1) + plane + 1
         cells.append((address, (point.real, point.imag, 0.0), ends, ends))
     return cells
@@ -180,8 +184,9 @@ def point_on_fibre(calorimeter: Calorimeter, cell: int, s: float) -> tuple[float
     if not past > 0:
         return x, y + s, z
     angle = min(past / radius, math.pi / 2)
-    depth = radius * (1 - math.cos(angle)) + past - radius * angle
-    return x, y + math.copysign(straight + radius * math.sin(angle), s), z + math.copysign(depth, z)
+    cosine, sine = portable.cos_sin(angle)
+    depth = radius * (1 - cosine) + past - radius * angle
+    return x, y + math.copysign(straight + radius * sine, s), z + math.copysign(depth, z)
 
 
 @helper
@@ -194,7 +199,7 @@ def along_fibre(calorimeter: Calorimeter, cell: int, y: float, z: float) -> floa
     if abs(height) <= straight:
         return height
     radius, before_end = _BEND_Z - abs(calorimeter.centre[cell, 2]), _BEND_Z - abs(z)
-    angle = math.atan2(abs(height) - straight, max(before_end, 0.0))
+    angle = portable.atan2(abs(height) - straight, max(before_end, 0.0))
     return math.copysign(straight + radius * angle + max(-before_end, 0.0), height)
 
 
@@ -203,8 +208,8 @@ def gap_to_face(calorimeter: Calorimeter, x: float, y: float, z: float) -> float
     """Return the distance to the nearest inner face; negative once past it."""
     x, y = x - calorimeter.axis_x, y - calorimeter.axis_y
     sector = math.pi / 12
-    facing = np.rint(math.atan2(y, x) / sector) * sector
-    barrel = calorimeter.barrel_face - x * math.cos(facing) - y * math.sin(facing)
+    cosine, sine = portable.cos_sin(np.rint(angle_of(y, x) / sector) * sector)
+    barrel = calorimeter.barrel_face - x * cosine - y * sine
     return min(barrel, calorimeter.endcap_face - abs(z))
 
 

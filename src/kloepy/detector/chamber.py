@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kloepy._kernels.complex_math import from_polar, product
 from kloepy._kernels.jit import helper
 from kloepy.errors import UsageError
 
@@ -58,8 +59,8 @@ class Chamber(NamedTuple):
         """Return x and y in cm of each wire at ``z`` cm, along the last axis."""
         self.wire_index(layer, wire)
         layer, z = np.asarray(layer), np.asarray(z)
-        turn = np.exp(2j * np.pi * np.asarray(wire) / self.n_wires[layer])
-        point = (self.radius[layer] + 1j * self.stereo[layer] * z) * turn
+        turn = from_polar(1.0, 2 * np.pi * np.asarray(wire) / self.n_wires[layer])
+        point = product(self.radius[layer] + 1j * self.stereo[layer] * z, turn)
         drop = self.sag * (1 - (z / self.half_length[layer]) ** 2)
         return np.stack([point.real, point.imag - drop], axis=-1)
 
@@ -79,5 +80,5 @@ def nominal() -> Chamber:
     n_wires = np.where(small, 84 + 6 * layer, 108 + 6 * (layer - _SMALL_LAYERS))
     at_plate = radius + _FLARE
     half_length = end_plate_z(at_plate)
-    stereo = (-1.0) ** layer * np.sqrt(at_plate**2 - radius**2) / half_length
+    stereo = np.where(layer % 2, -1, 1) * np.sqrt(at_plate**2 - radius**2) / half_length
     return Chamber(radius, height, n_wires, np.cumsum(n_wires) - n_wires, stereo, half_length)

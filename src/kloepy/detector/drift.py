@@ -10,6 +10,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
+from kloepy._kernels import linear, portable
 from kloepy._support.settings import Loadable
 from kloepy.detector.conditions import ChamberConstants
 from kloepy.errors import UsageError
@@ -21,6 +22,7 @@ REACH = np.repeat([2.0, 3.0], N_RELATIONS // 2) * 0.78
 """The distance in cm that each series maps to +1: a little beyond the cell's corner."""
 
 _ANGLE_BINS, _FIRST_DEFORMED, _DEFORMED, _SHAPES = 36, 10, 16, 6
+_TERMS = 6
 
 
 def coefficients(constants: Loadable[ChamberConstants] = None) -> np.ndarray:
@@ -34,7 +36,7 @@ def drift_time(
 ) -> np.ndarray:
     """Return the drift time in ns for distances in cm."""
     relation = np.asarray(relation)
-    basis = chebyshev.chebvander(2 * np.asarray(distance) / REACH[relation] - 1, 5)
+    basis = chebyshev.chebvander(2 * np.asarray(distance) / REACH[relation] - 1, _TERMS - 1)
     return np.asarray((basis * coefficients(constants)[relation]).sum(axis=-1))
 
 
@@ -44,13 +46,16 @@ def _nominal() -> list[np.ndarray]:
     angle = np.radians(10 * np.concatenate([regular, deformed]) + 5)
     skew = np.concatenate([np.zeros(len(regular)), np.tile(np.linspace(-1, 1, _SHAPES), _DEFORMED)])
     # Drift is slower towards the corners, and towards the side that the upper half leans to.
-    shape = np.tile(-0.05 * np.cos(4 * angle) + 0.1 * skew * np.sin(2 * angle), 2)
-    x = np.linspace(-1, 1, 12)
+    shape = np.tile(-0.05 * portable.cos(4 * angle) + 0.1 * skew * portable.sin(2 * angle), 2)
+    # The time is a polynomial of order 4, so Chebyshev's nodes give its series exactly.
+    x = portable.cos((np.arange(_TERMS) + 0.5) * np.pi / _TERMS)
     depth = (x + 1) * 0.78  # in half cells
     times = (
         (x + 1) / 2 * REACH[:, None] / 23e-4 * (1 + 0.35 * depth**2 * (1 + shape[:, None] * depth))
     )
-    return list(chebyshev.chebfit(x, times.T, 5).T)
+    series = linear.dot(chebyshev.chebvander(x, _TERMS - 1).T, times[:, None]) * 2 / _TERMS
+    series[:, 0] /= 2
+    return list(series)
 
 
 def _inverse(series: np.ndarray, reach: np.ndarray, points: int) -> tuple[np.ndarray, np.ndarray]:

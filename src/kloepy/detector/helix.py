@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kloepy._kernels import portable
 from kloepy._kernels.jit import kernel
 from kloepy._support.settings import Loadable
 from kloepy.constants import BENDING
@@ -43,7 +44,7 @@ def path_to_axis(
     bend = -np.asarray(charge) * BENDING * Field.load(field).bz
     with np.errstate(all="ignore"):
         along, across = x * px + y * py, y * px - x * py
-        turn = np.arctan2(-bend * along, px**2 + py**2 + bend * across)
+        turn = portable.atan2(-bend * along, px**2 + py**2 + bend * across)
         return turn / bend * np.sqrt(px**2 + py**2 + pz**2)
 
 

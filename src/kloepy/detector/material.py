@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from kloepy._kernels import portable
 from kloepy._kernels.jit import helper
 from kloepy._support.settings import TUNED, Settings, setting
 
@@ -92,7 +93,7 @@ def stopping_power(medium: Medium, momentum: float, mass: float) -> float:
     plasma2 = 28.816e-6**2 * medium.density * medium.z_over_a
     # The density effect, in its high-energy form, caps the relativistic rise.
     reach = min(bg2 / medium.excitation**2, math.e / plasma2)
-    logarithm = 0.5 * math.log(2 * _ELECTRON_MASS * largest * reach)
+    logarithm = 0.5 * portable.log(2 * _ELECTRON_MASS * largest * reach)
     return _BETHE * medium.z_over_a * medium.density / beta2 * (logarithm - beta2)
 
 
@@ -100,5 +101,5 @@ def stopping_power(medium: Medium, momentum: float, mass: float) -> float:
 def scattering_angle(radiation_lengths: float, momentum: float, mass: float) -> float:
     """Return Highland's r.m.s. angle in one plane, in radians; momentum and mass in MeV."""
     beta2 = momentum**2 / (momentum**2 + mass**2)
-    correction = 1 + 0.038 * math.log(max(radiation_lengths, 1e-3) / beta2)
+    correction = 1 + 0.038 * portable.log(max(radiation_lengths, 1e-3) / beta2)
     return 13.6 / momentum * math.sqrt(radiation_lengths / beta2) * correction

@@ -3,6 +3,7 @@
 import awkward as ak
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy._support.settings import Loadable
 from kloepy.detector import calorimeter
 from kloepy.detector.calorimeter import Calorimeter
@@ -58,7 +59,7 @@ def make_cells(
     end_a, end_b = geometry.ends[cell].T
 
     s = np.clip((speed * (t_a - t_b) + end_a + end_b) / 2, end_a, end_b)
-    dimming = np.exp(s / constants.per_cell("attenuation_length")[cell])
+    dimming = portable.exp(s / constants.per_cell("attenuation_length")[cell])
     columns = {
         "address": address,
         "energy": (energy_a * dimming + energy_b / dimming) / 2,

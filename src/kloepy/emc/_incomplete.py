@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy._kernels.jit import helper, kernel
 from kloepy.detector.calorimeter import Calorimeter
 from kloepy.detector.internal import along_fibre, point_on_fibre
@@ -44,7 +45,8 @@ def recover(
             )
             if across < nearest and _is_in_time(readings[i], cell[i], s, clusters[k, 0], setup):
                 nearest, owner[i] = across, k
-                energy[i] = _energy(readings[i], math.exp(s / setup.attenuation_length[cell[i]]))
+                dimming = portable.exp(s / setup.attenuation_length[cell[i]])
+                energy[i] = _energy(readings[i], dimming)
     return owner, energy
 
 

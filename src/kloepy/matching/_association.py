@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import awkward as ak
 import numpy as np
 
+from kloepy._kernels import linear
 from kloepy._support.settings import PAPER, TUNED, Loadable, Settings, setting
 from kloepy.detector import calorimeter
 from kloepy.detector.calorimeter import Calorimeter
@@ -56,8 +57,8 @@ def associate(
     with np.errstate(invalid="ignore", divide="ignore"):
         direction = states[:, 3:] / np.linalg.norm(states[:, 3:], axis=1, keepdims=True)
         offset = cluster_table.stack("x y z")[cluster] - states[track, :3]
-        depth = np.einsum("ij,ij->i", offset, direction[track])
-        distance = np.sqrt(np.maximum(np.einsum("ij,ij->i", offset, offset) - depth**2, 0))
+        depth = linear.dot(offset, direction[track])
+        distance = np.sqrt(np.maximum(linear.dot(offset, offset) - depth**2, 0))
     in_reach = (config.min_depth < depth) & (depth < config.max_depth)
     kept = np.flatnonzero((distance < config.max_distance) & in_reach)
     kept = kept[np.lexsort((distance[kept], track[kept]))]

@@ -3,6 +3,7 @@
 import awkward as ak
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy.events.internal import Table
 
 
@@ -38,7 +39,7 @@ def ends_of_chains(
 
         carried = np.stack([outgoing(component) for component in momentum.T], axis=1)
         across = np.linalg.norm(np.cross(momentum, carried), axis=1)
-        turns = np.arctan2(across, (momentum * carried).sum(axis=1)) > min_kink_angle
+        turns = portable.atan2(across, (momentum * carried).sum(axis=1)) > min_kink_angle
     several = outgoing(np.ones(len(track))) > 1
     decays = (last < first) & (outgoing(charge) == charge) & (turns | several)
 

@@ -16,6 +16,7 @@ import awkward as ak
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kloepy._kernels import portable
 from kloepy._support.settings import PAPER, Loadable, Settings, setting
 from kloepy.constants import K_LONG, K_SHORT, KAON, MUON, PION, C, mass
 from kloepy.detector.conditions import Beam, Conditions, Timing
@@ -104,12 +105,13 @@ def _vote(clues: _Clues, period: np.ndarray, config: RetimeConfig) -> np.ndarray
     miss, error = offset[other] - (candidate * period[event])[own], error[other]
 
     def density(width: float | np.ndarray) -> np.ndarray:
-        return np.asarray(np.exp(-((miss / width) ** 2) / 2) * np.minimum(1, _BEST_ERROR / width))
+        gaussian = portable.exp(-((miss / width) ** 2) / 2)
+        return np.asarray(gaussian * np.minimum(1, _BEST_ERROR / width))
 
     shifted = density(config.chamber_shift) + _FAR_OFF * _BEST_ERROR / config.chamber_shift
-    delayed = late[other] * (miss < 0) * np.exp(-np.abs(miss) / _DELAY) + _OUTLIER
+    delayed = late[other] * (miss < 0) * portable.exp(-np.abs(miss) / _DELAY) + _OUTLIER
     likelihood = density(error) + np.where(np.isnan(late[other]), shifted, delayed)
-    score = np.bincount(own, np.log(likelihood), len(table))
+    score = np.bincount(own, portable.log(likelihood), len(table))
     return np.asarray(np.append(candidate, np.nan)[table.first_by(-score)])
 
 
@@ -130,7 +132,7 @@ def _along_tracks(
         weight = np.isfinite(offset) * tracks["n_hits"] / (50 * config.track_error**2)
         total = tracks.sum(weight)
         mean = tracks.sum(weight * np.nan_to_num(offset)) / total
-        yield _clues(np.arange(len(total)), mean, total**-0.5, np.nan)
+        yield _clues(np.arange(len(total)), mean, 1 / np.sqrt(total), np.nan)
 
 
 def _legs(events: ak.Array, tag: str, flights: Flights) -> tuple[Table, np.ndarray, np.ndarray]:
@@ -173,7 +175,7 @@ def _long_kaon(events: ak.Array, clusters: Table, tags: Table, config: RetimeCon
     momentum = tags.stack("kl_px kl_py kl_pz")[tag]
     line = clusters.stack("x y z")[cluster] - tags.stack("ip_x ip_y ip_z")[tag]
     p, path = np.linalg.norm(momentum, axis=1), np.linalg.norm(line, axis=1)
-    is_on_line = (line * momentum).sum(axis=1) > np.cos(_CRASH_ANGLE) * p * path
+    is_on_line = (line * momentum).sum(axis=1) > portable.cos(_CRASH_ANGLE) * p * path
     offset = np.full(len(clusters), np.nan)
     offset[cluster] = np.where(is_on_line, path * slowness(p, mass(K_LONG)), np.nan)
     offset -= clusters["t"]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy._kernels.jit import helper
 from kloepy.simulation._random import between, uniform
 
@@ -100,8 +101,8 @@ def rotate_to(axis: Direction, x: float, y: float, z: float) -> Direction:
 @helper
 def at_polar_angle(rng: np.ndarray, cosine: float) -> Direction:
     sine = math.sqrt(max(1 - cosine**2, 0.0))
-    azimuth = math.tau * uniform(rng)
-    return sine * math.cos(azimuth), sine * math.sin(azimuth), cosine
+    x, y = portable.cos_sin(math.tau * uniform(rng))
+    return sine * x, sine * y, cosine
 
 
 @helper

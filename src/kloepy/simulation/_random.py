@@ -9,6 +9,7 @@ from enum import IntEnum
 
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy._kernels.jit import helper
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -65,7 +66,7 @@ def between(rng: np.ndarray, low: float, high: float) -> float:
 
 @helper
 def exponential(rng: np.ndarray) -> float:
-    return -math.log(uniform(rng))
+    return -portable.log(uniform(rng))
 
 
 @helper
@@ -74,7 +75,7 @@ def normal_pair(rng: np.ndarray) -> tuple[float, float]:
         u, v = 2 * uniform(rng) - 1, 2 * uniform(rng) - 1
         r2 = u * u + v * v
         if r2 < 1:
-            scale = math.sqrt(-2 * math.log(r2) / r2)
+            scale = math.sqrt(-2 * portable.log(r2) / r2)
             return u * scale, v * scale
 
 
@@ -86,7 +87,7 @@ def normal(rng: np.ndarray) -> float:
 @helper
 def landau_like(rng: np.ndarray) -> float:
     """Draw from Moyal's approximation of Landau's distribution, shifted to a mean of 0."""
-    return -math.log(normal(rng) ** 2) - 1.27036
+    return -portable.log(normal(rng) ** 2) - 1.27036
 
 
 @helper
@@ -98,7 +99,9 @@ def gamma(rng: np.ndarray, shape: float) -> float:
         x = normal(rng)
         u = uniform(rng)
         v = (1 + c * x) ** 3
-        if v > 0 and (u < 1 - 0.0331 * x**4 or math.log(u) < x * x / 2 + d * (1 - v + math.log(v))):
+        if v <= 0:
+            continue
+        if u < 1 - 0.0331 * x**4 or portable.log(u) < x * x / 2 + d * (1 - v + portable.log(v)):
             return d * v
 
 
@@ -109,7 +112,7 @@ def poisson(rng: np.ndarray, mean: float) -> int:
         x = normal(rng)
         return max(int(mean + math.sqrt(mean) * x + (x * x - 1) / 6 + 0.5), 0)
     count = 0
-    term = math.exp(-mean)
+    term = portable.exp(-mean)
     left = uniform(rng) - term
     while left > 0 and term > 0:
         count += 1

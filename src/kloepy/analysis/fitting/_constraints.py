@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy._kernels.jit import helper
 from kloepy.analysis.fitting._model import (
     BALANCE,
@@ -111,7 +112,8 @@ def _of_cluster(leaf: np.void, fit: Fit, i: int) -> None:
 
 @helper
 def track_momentum(x: np.ndarray, at: int) -> tuple[float, float, float]:
-    return math.cos(x[at]) / x[at + 1], math.sin(x[at]) / x[at + 1], x[at + 2] / x[at + 1]
+    cosine, sine = portable.cos_sin(x[at])
+    return cosine / x[at + 1], sine / x[at + 1], x[at + 2] / x[at + 1]
 
 
 @helper

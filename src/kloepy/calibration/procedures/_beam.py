@@ -5,6 +5,7 @@ from typing import NamedTuple
 import awkward as ak
 import numpy as np
 
+from kloepy._kernels import linear
 from kloepy.calibration import _fitting as fitting
 from kloepy.calibration._acceptance import beyond_chance
 from kloepy.calibration._prepare import with_tracks
@@ -81,7 +82,7 @@ def _solve(sums: Sums, context: Context) -> Outcome:
     found = {}
     impact = sums["impact"]
     spot = fitting.solve_linear(impact, [1e3, 1e3])
-    scatter = np.sqrt((impact[2, 2] - spot.value @ impact[:2, 2]) / (sums["pairs"] - 2))
+    scatter = np.sqrt((impact[2, 2] - linear.dot(spot.value, impact[:2, 2])) / (sums["pairs"] - 2))
     for name, value, error in zip("xy", spot.value, spot.error * scatter, strict=True):
         found[name] = Measurement(float(value), float(error))
     for name, label in _LABELS.items():

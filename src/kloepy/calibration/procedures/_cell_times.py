@@ -4,6 +4,7 @@ import awkward as ak
 import numpy as np
 import scipy  # which loads its parts when they are first used
 
+from kloepy._kernels import linear
 from kloepy.calibration._fitting import (
     normal_equations,
     solve_linear,
@@ -65,13 +66,12 @@ def _solve(sums: Sums, context: Context) -> Outcome:
     (difference, slower), (difference_error, slower_error) = values, errors
     # A delay common to all cells belongs to δc, so their mean is held.
     matrix = sums["coupling"].toarray() + np.eye(N_CELLS) / _WEAK**2 + np.outer(good, good)
-    covariance = np.linalg.inv(matrix)
-    late = covariance @ sums["lateness"]
+    late, variance = linear.solve(matrix, sums["lateness"])
 
     speed = constants.per_cell("light_speed")
     outcome = Outcome()
     transit = np.ptp(calorimeter.nominal().ends, axis=1) / 2 / speed
-    error = np.sqrt(np.diag(covariance) + difference_error**2 / 4 + (transit * slower_error) ** 2)
+    error = np.sqrt(variance + difference_error**2 / 4 + (transit * slower_error) ** 2)
     change = np.hypot(late, difference / 2)
     for side, sign in ("a", 1), ("b", -1):
         old = constants.per_cell(f"time_offset_{side}")

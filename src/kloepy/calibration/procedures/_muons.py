@@ -6,6 +6,7 @@ import awkward as ak
 import numpy as np
 
 from kloepy import emc
+from kloepy._kernels import linear
 from kloepy.calibration._prepare import with_tracks
 from kloepy.calibration._procedure import Context, FitError
 from kloepy.constants import MUON, mass
@@ -97,26 +98,26 @@ def crossings(events: ak.Array, context: Context) -> Crossings:
             point = geometry.position(address, s)
             fibre = _unit(geometry.position(address, s + 1) - point)
             gap = point - at
-            cosine = np.vecdot(along, fibre)
-            step = (np.vecdot(gap, along) - cosine * np.vecdot(gap, fibre)) / (1 - cosine**2)
+            cosine = linear.dot(along, fibre)
+            step = (linear.dot(gap, along) - cosine * linear.dot(gap, fibre)) / (1 - cosine**2)
             path = np.nan_to_num(path + step).clip(-2 * _MAX_REACH, 2 * _MAX_REACH)
-            s = np.nan_to_num(s + step * cosine - np.vecdot(gap, fibre)).clip(low, high)
+            s = np.nan_to_num(s + step * cosine - linear.dot(gap, fibre)).clip(low, high)
         across = np.cross(along, fibre)
-        miss = np.abs(np.vecdot(gap, _unit(across)))
+        miss = np.abs(linear.dot(gap, _unit(across)))
         chord = _chord(cell, along, fibre, miss)
     start = cells["t"][rows] - (path + beyond * tracks["length"][track]) * muons.slowness[event]
     good = (miss < _MAX_MISS) & (np.abs(path) < _MAX_REACH) & (np.abs(step) < 10)
-    good &= (np.vecdot(across, across) > _MIN_SINE**2) & (low < s) & (s < high)
+    good &= (linear.dot(across, across) > _MIN_SINE**2) & (low < s) & (s < high)
     return Crossings(*(column[good] for column in (event, cell, readings, s, start, chord)))
 
 
 def _chord(cell: np.ndarray, along: np.ndarray, fibre: np.ndarray, miss: np.ndarray) -> np.ndarray:
     sideways, width, depth = (each[cell] for each in cell_shapes())
-    u, v = np.abs(np.vecdot(along, sideways)), np.abs(np.vecdot(along, np.cross(fibre, sideways)))
+    u, v = np.abs(linear.dot(along, sideways)), np.abs(linear.dot(along, np.cross(fibre, sideways)))
     longest = np.minimum(width / u, depth / v)
     at_corner = ((width * v + depth * u) / 2 - miss * np.hypot(u, v)) / (u * v)
     return np.where(at_corner > 0.8 * longest, np.minimum(longest, at_corner), np.nan)
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:
-    return np.asarray(vectors / np.sqrt(np.vecdot(vectors, vectors))[:, None])
+    return np.asarray(vectors / np.sqrt(linear.dot(vectors, vectors))[:, None])

@@ -3,6 +3,7 @@
 import awkward as ak
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy.calibration._fitting import (
     by_channel,
     normal_equations,
@@ -29,14 +30,17 @@ _TOLERANCES = (
 def _fill(events: ak.Array, context: Context) -> Sums:
     seen = crossings(events, context)
     constants = context.conditions.calorimeter
-    a, b = np.log(seen.readings[:, :2].T / constants.energy_scale)
+    a, b = portable.log(seen.readings[:, :2].T / constants.energy_scale)
     depth = seen.s / constants.per_cell("attenuation_length")[seen.cell]
     # The geometric mean of both sides does not depend on the attenuation.
-    response = (a + b) / 2 - np.log(seen.chord / _STANDARD_PATH)
+    response = (a + b) / 2 - portable.log(seen.chord / _STANDARD_PATH)
     whole = seen.chord < _MAX_PATH
     ratio = a - b + 2 * depth
     weight = (
-        np.exp((a + b) / 2).clip(max=2) * (np.abs(ratio) < 1.5) * (a + b > -1) / _RATIO_ERROR**2
+        portable.exp((a + b) / 2).clip(max=2)
+        * (np.abs(ratio) < 1.5)
+        * (a + b > -1)
+        / _RATIO_ERROR**2
     )
     return {
         "response": by_channel(seen.cell[whole], N_CELLS, response[whole], 100, -2, 2),
@@ -49,7 +53,7 @@ def _peaks(x: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     centre = x[np.argmax(2 * counts.cumsum(axis=1) >= counts.sum(axis=1)[:, None], axis=1)]
     for _ in range(30):
         apart = x - centre[:, None]
-        kernel = np.exp(-((apart / _KERNEL) ** 2) / 2)
+        kernel = portable.exp(-((apart / _KERNEL) ** 2) / 2)
         centre = centre + (counts * kernel * apart).sum(axis=1) / (counts * kernel).sum(axis=1)
     slope = (counts * kernel * (1 - (apart / _KERNEL) ** 2)).sum(axis=1)
     return centre, np.sqrt((counts * (kernel * apart) ** 2).sum(axis=1)) / slope
@@ -80,7 +84,7 @@ def _solve(sums: Sums, context: Context) -> Outcome:
     curves = []
     for side, sign in ("a", 1), ("b", -1):
         old = constants.per_cell(f"mip_{side}")
-        new = old * np.exp(peak + sign * ratio / 2)
+        new = old * portable.exp(peak + sign * ratio / 2)
         error = new * np.hypot(peak_error, ratio_error / 2)
         outcome.per_channel(f"calorimeter.mip_{side}", old, new, error, good)
         curves.append(Curve(cell, new[cell], f"side {side.upper()}"))

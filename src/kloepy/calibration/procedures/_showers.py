@@ -6,6 +6,7 @@ import awkward as ak
 import numpy as np
 import scipy  # which loads its parts when they are first used
 
+from kloepy._kernels import linear
 from kloepy.calibration._fitting import gaussian_peak, histogram, worth_taking
 from kloepy.calibration._prepare import with_clusters
 from kloepy.calibration._procedure import (
@@ -84,7 +85,7 @@ def _is_whole(events: ak.Array, showers: Showers, context: Context) -> np.ndarra
     near = index_of(silent)[:, None] // N_PLANES + [-1, 0, 1]
     is_near = np.isin(index_of(cells["address"]) // N_PLANES, near)
     # Judging by all their cells would leave out the wide showers, which leak least.
-    rising = np.argsort(cells["energy"])
+    rising = np.argsort(cells["energy"], kind="stable")
     is_whole = np.ones(len(showers.clusters) + 1, np.bool_)  # the last is for cells of no cluster
     is_whole[cells.follow("cluster", showers.clusters)[rising]] = ~is_near[rising]
     return is_whole[showers.row]
@@ -116,9 +117,11 @@ def _fill_columns(events: ak.Array, context: Context) -> Sums:
 def _solve_columns(sums: Sums, context: Context) -> Outcome:
     """Find the gains with which each column's showers have the mean response of all."""
     mean = sums["responses"].sum() / max(sums["shares"].sum(), 1)
-    covariance = np.linalg.inv(sums["overlap"] / _RESOLUTION**2 + np.eye(_N_COLUMNS) / _PRIOR**2)
-    change = covariance @ (mean * sums["shares"] - sums["responses"]) / _RESOLUTION**2
-    error = np.sqrt(np.diag(covariance))
+    change, variance = linear.solve(
+        sums["overlap"] / _RESOLUTION**2 + np.eye(_N_COLUMNS) / _PRIOR**2,
+        (mean * sums["shares"] - sums["responses"]) / _RESOLUTION**2,
+    )
+    error = np.sqrt(variance)
     good = error < _MAX_ERROR
     outcome = Outcome()
     if not good.any():

@@ -4,6 +4,7 @@ import awkward as ak
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from kloepy._kernels import linear
 from kloepy.calibration._acceptance import beyond_chance
 from kloepy.calibration._fitting import MIN_ENTRIES, normal_equations, solve_linear
 from kloepy.calibration._prepare import with_tracks
@@ -51,7 +52,7 @@ def _fill(events: ak.Array, context: Context) -> Sums:
     moments = [np.bincount(place, residual**n, N_RELATIONS * _BINS) for n in range(3)]
     return {
         "equations": normal_equations(
-            relation, N_RELATIONS, list(basis * speed), residual, _HIT_ERROR**-2
+            relation, N_RELATIONS, list(basis * speed), residual, 1 / _HIT_ERROR**2
         ),
         "moments": np.reshape(moments, (3, N_RELATIONS, _BINS)),
     }
@@ -79,7 +80,7 @@ def _check(sums: Sums, context: Context) -> Outcome:
     worst = _largest(mean[:, _CENTRAL], error[:, _CENTRAL])
     outcome = Outcome(checks={"largest mean residual at a central distance [µm]": worst})
     _, spread_error, spread = _profile(by_size[:, :, _CENTRAL].sum(axis=2))
-    for name, value, uncertainty in zip(_SIZES, spread, spread_error / 2**0.5, strict=True):
+    for name, value, uncertainty in zip(_SIZES, spread, spread_error / np.sqrt(2), strict=True):
         outcome.checks[f"central resolution, {name} [µm]"] = Measurement(value, uncertainty)
     if worst.value > _TOLERANCE:
         outcome.notes.append(
@@ -121,7 +122,7 @@ def _solve(sums: Sums, context: Context) -> Outcome:
     equations = sums["equations"].copy()
     shared = solve_linear(equations.reshape(2, -1, 7, 7).sum(axis=1), _SHARED_PRIOR).value
     shared = np.repeat(shared, N_RELATIONS // 2, axis=0)
-    equations[:, :-1, -1] -= np.einsum("rij,rj->ri", equations[:, :-1, :-1], shared)
+    equations[:, :-1, -1] -= linear.dot(equations[:, :-1, :-1], shared[:, None])
     own = solve_linear(equations, _OWN_PRIOR)
     old = drift.coefficients(constants)
     new = old + shared + own.value

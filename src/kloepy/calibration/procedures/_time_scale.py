@@ -4,7 +4,10 @@ from typing import Any
 
 import awkward as ak
 import numpy as np
+import scipy  # which loads its parts when they are first used
 
+from kloepy._kernels import linear, portable
+from kloepy._kernels.complex_math import abs2, complex_phase, from_polar
 from kloepy.calibration._acceptance import beyond_chance
 from kloepy.calibration._fitting import MIN_ENTRIES, by_channel, worth_taking
 from kloepy.calibration._prepare import with_clusters
@@ -34,6 +37,7 @@ _TOLERANCES = (
     Tolerance("calorimeter.tdc_slope_a", systematic=2e-4, is_relative=True),
 )
 _TIME_AXIS = (15_000, -100.0, 200.0)
+_SMOOTHING = portable.sin(np.linspace(0, np.pi, 25)) ** 2  # a Hann window, about as wide as a peak
 
 
 def bunch_period(events: ak.Array, *, min_energy: float = 50.0) -> Measurement:
@@ -86,20 +90,22 @@ def _period(
     counts = counts[counts[:, filled].any(axis=1)][:, filled]
     sizes = counts.sum(axis=1, keepdims=True)
     grid = np.linspace(low, high, 401)
-    scan = (np.abs(counts @ np.exp(2j * np.pi * x[:, None] / grid)) ** 2 / sizes).sum(axis=0)
+    waves = from_polar(1.0, 2 * np.pi * x / grid[:, None])
+    scan = (abs2(np.array([linear.dot(waves, row) for row in counts])) / sizes).sum(axis=0)
     best = int(np.argmax(scan))
     if best in (0, len(grid) - 1) or scan[best] < len(counts) + 15:
         raise FitError("the Fourier transform has no clear peak")
     # The peaks' own width pulls the maximum to longer periods, so a fit to their spacing follows.
     period = grid[best]
     for _ in range(5):
-        waves = np.exp(2j * np.pi * x / period)
-        phase = np.angle(waves / (counts @ waves)[:, None])
-        weight = np.cos(phase).clip(min=0)
-        apart = phase * period / (2 * np.pi)
+        waves = from_polar(1.0, 2 * np.pi * x / period)
+        angle = complex_phase(waves / linear.dot(counts, waves)[:, None])
+        cosine, sine = portable.cos_sin(angle)
+        weight = cosine.clip(min=0)
+        apart = angle * period / (2 * np.pi)
         crossing = (x - apart) / period
         crossing -= np.average(crossing, 1, counts * weight + 1e-12, keepdims=True)
-        curvature = (counts * (weight - (weight > 0) * phase * np.sin(phase)) * crossing**2).sum()
+        curvature = (counts * (weight - (weight > 0) * angle * sine) * crossing**2).sum()
         if not curvature > 0.01 * counts.sum():
             raise FitError("the spectrum has only one peak")
         pull = weight * apart * crossing
@@ -124,12 +130,13 @@ def _solve(sums: Sums, context: Context) -> Outcome:
     stretch = timing.period / period.value
     total = counts.sum(axis=0)
 
-    largest = x[np.argmax(np.convolve(total, np.hanning(25), "same"))]
-    waves = np.exp(2j * np.pi * (x - largest) / period.value)
-    to_ns, wave = period.value / (2 * np.pi), total @ waves
-    delay = stretch * (largest + to_ns * np.angle(wave))
-    error = to_ns * np.sqrt(total @ np.sin(np.angle(waves / wave)) ** 2) / abs(wave)
-    error = np.hypot(error, period.error * (total @ x / total.sum() - largest) / period.value)
+    largest = x[np.argmax(scipy.ndimage.convolve1d(total, _SMOOTHING, mode="constant"))]
+    waves = from_polar(1.0, 2 * np.pi * (x - largest) / period.value)
+    to_ns, wave = period.value / (2 * np.pi), linear.dot(total, waves)
+    delay = stretch * (largest + to_ns * complex_phase(wave))
+    scatter = linear.dot(total, portable.sin(complex_phase(waves / wave)) ** 2)
+    crossings = (np.average(x, weights=total) - largest) / period.value
+    error = np.hypot(to_ns * np.sqrt(scatter / abs2(wave)), period.error * crossings)
 
     outcome = Outcome(
         {"timing.delay": Measurement(float(delay), float(error))},
@@ -143,7 +150,8 @@ def _solve(sums: Sums, context: Context) -> Outcome:
         )
     near = np.abs(x - largest) < 15
     bands = np.flatnonzero(counts.sum(axis=1) >= MIN_ENTRIES)
-    slewing = Curve((bands + 0.5) * _Z_STEP, 1e3 * to_ns * np.angle(counts[bands] @ waves / wave))
+    shifts = to_ns * complex_phase(linear.dot(counts[bands], waves) / wave)
+    slewing = Curve((bands + 0.5) * _Z_STEP, 1e3 * shifts)
     outcome.panels = [
         Panel("Δ_TOF [ns]", "events", [Curve(x[near], total[near], style="-")]),
         Panel("period [ns]", "Fourier power", [scan]),

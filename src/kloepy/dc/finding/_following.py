@@ -25,6 +25,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy._kernels.jit import helper, inlined
 from kloepy.dc._linear import add_outer, copy
 from kloepy.dc._propagation import USUAL_STEP, GasRates, Hypothesis, gas_rates, step_in
@@ -163,7 +164,7 @@ def _try_hit(
     if chi2 < work.cuts.gate:
         mirrored = -side * drift.distance - near.distance  # the innovation for the other side
         log_odds = (mirrored**2 / variance - chi2) / 2
-        other_side = 1 / (1 + math.exp(log_odds)) if log_odds < _SURE_SIDE else 0.0
+        other_side = 1 / (1 + portable.exp(log_odds)) if log_odds < _SURE_SIDE else 0.0
         mean = innovation + other_side * (mirrored - innovation)
         spread = other_side * (1 - other_side) * (innovation - mirrored) ** 2
         state = corrected(state, cov_slopes, mean / variance)

@@ -16,6 +16,7 @@ import math
 
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy._kernels.fast_math import norm
 from kloepy._kernels.jit import helper
 from kloepy.dc._linear import copy, invert, multiply, store
@@ -207,7 +208,7 @@ def _mismatch(work: Workspace, head: Track, tail: Track, gap: float) -> tuple[fl
     sin_apart = start.sin_phi * end.cos_phi - start.cos_phi * end.sin_phi
     cos_apart = start.cos_phi * end.cos_phi + start.sin_phi * end.sin_phi
     apart[D] = (start.y - end.y) * end.cos_phi - (start.x - end.x) * end.sin_phi
-    apart[PHI] = math.atan2(sin_apart, cos_apart)
+    apart[PHI] = portable.atan2(sin_apart, cos_apart)
     apart[K] = start.k - end.k
     apart[Z] = start.z - end.z
     apart[COT] = start.cot - end.cot

@@ -12,6 +12,7 @@ import math
 
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy._kernels.fast_math import norm
 from kloepy._kernels.jit import helper
 from kloepy.constants import C
@@ -48,7 +49,8 @@ def crossing(work: Workspace, hits: np.ndarray, one: int, other: int) -> tuple[f
     if abs(z) > a["half_length"] + _Z_ERROR:
         return 0.0, 0.0, np.nan
     radius = (a["radius"] + b["radius"]) / 2 * norm(1, twist_a * z)  # a tilted wire moves outwards
-    return radius * math.cos(start + twist_a * z), radius * math.sin(start + twist_a * z), z
+    cosine, sine = portable.cos_sin(start + twist_a * z)
+    return radius * cosine, radius * sine, z
 
 
 @helper

@@ -24,6 +24,7 @@ import math
 
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy._kernels.fast_math import norm
 from kloepy._kernels.jit import helper, inlined
 from kloepy.constants import C
@@ -224,7 +225,8 @@ def _point(
     z = -zigzag / zigzag_per_z
     angle = start + mean_turn + mean_twist * z
     radius = mean_radius * norm(1, zigzag_per_z / 8 * z)  # a tilted wire moves outwards with |z|
-    return radius * math.cos(angle), radius * math.sin(angle), z
+    cosine, sine = portable.cos_sin(angle)
+    return radius * cosine, radius * sine, z
 
 
 @helper

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy._kernels.jit import helper, inlined
 from kloepy.constants import C
 from kloepy.dc._state import load_state
@@ -87,7 +88,7 @@ def _is_in_a_line(work: Workspace, hits: np.ndarray, hit: int) -> bool:
 
 @helper
 def _fill_log_likelihoods(times: np.ndarray, edges: np.ndarray, totals: np.ndarray) -> None:
-    at_the_edge = math.log(1 / _NOISE) * _PEAKING
+    at_the_edge = portable.log(1 / _NOISE) * _PEAKING
     per_delay = at_the_edge / (2 * _SPAN)
     for i in range(len(edges)):
         totals[i] = 0.0

@@ -5,10 +5,9 @@ only the lowest 80% are averaged. The logarithm of that truncated mean is compar
 formula for a pion, an electron, a kaon and a proton of the track's momentum.
 """
 
-import math
-
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy._kernels.jit import helper
 from kloepy.dc._state import TrackState, momentum
 from kloepy.dc._workspace import Workspace, layer_of
@@ -55,7 +54,7 @@ def likely_mass(work: Workspace, state: TrackState, dedx: float, samples: int) -
     variance = _SAMPLE_SPREAD**2 / samples + _SYSTEMATIC**2
     best, lowest = work.masses.pion, np.inf
     for mass in work.masses:
-        chi2 = math.log(dedx / ionisation(p, mass)) ** 2 / variance
+        chi2 = portable.log(dedx / ionisation(p, mass)) ** 2 / variance
         chi2 += _PION_BONUS * (mass != work.masses.pion)
         chi2 += _PROTON_PENALTY * (mass == work.masses.proton)
         if chi2 < lowest and (mass != work.masses.kaon or p < _FASTEST_KAON):

@@ -54,7 +54,8 @@ def charge(curvature: Values) -> np.ndarray:
 
 def momentum(projection: np.ufunc, curvature: Values, angle: Values) -> np.ndarray:
     """Return p_T in MeV times a function of an angle or cotangent; curvature is in 1/GeV."""
-    return 1000 / np.abs(curvature.flat.astype(np.float64)) * projection(angle.flat)
+    # In single precision, numpy's sine would depend on the processor.
+    return 1000 / np.abs(curvature.flat.astype(np.float64)) * projection(angle.flat, dtype=float)
 
 
 def invariant_mass(energy: Values, *momentum: Values) -> np.ndarray:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import awkward as ak
 import numpy as np
 
+from kloepy._kernels import linear
 from kloepy.calibration.internal import collision_samples
 from kloepy.constants import C
 from kloepy.detector import chamber
@@ -82,7 +83,7 @@ def _showers(events: ak.Array, is_bhabha: np.ndarray) -> tuple[np.ndarray, np.nd
         clusters.stack("x y z")[row] - np.column_stack([beam[each] for each in "xyz"])[event, None]
     )
     distance = np.linalg.norm(line, axis=2)
-    cosine = np.vecdot(line[:, 0], line[:, 1]) / distance.prod(axis=1)
+    cosine = linear.dot(line[:, 0], line[:, 1]) / distance.prod(axis=1)
     is_pair = is_bhabha[event] & (cosine < _OPPOSITE)
     if has(events, "TrackCluster.cluster"):
         is_neutral = np.asarray(ak.num(events["TrackCluster"]) == 0)[event]
@@ -100,7 +101,7 @@ def _showers(events: ak.Array, is_bhabha: np.ndarray) -> tuple[np.ndarray, np.nd
 def _line(x: np.ndarray, y: np.ndarray) -> dict[str, float]:
     """Return the sums for a straight line: the products of 1, x and y."""
     terms = np.stack([np.ones(len(x)), x, y])[:, (np.abs(y) < _ON_TIME) & np.isfinite(x)]
-    return _numbered((terms @ terms.T).ravel())
+    return _numbered(linear.gram(terms).ravel())
 
 
 def _occupancy(events: ak.Array) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from kloepy._kernels import linear
 from kloepy.calibration.internal import FitError, radiative_peak
 from kloepy.detector.conditions import Beam, Conditions, Timing
 from kloepy.events import STREAMS
@@ -88,10 +89,9 @@ def _solved(equations: np.ndarray, size: float) -> list[tuple[float, float]]:
     """Solve for two terms, with errors from the scatter; give none if they are not determined."""
     if np.linalg.matrix_rank(equations[:2, :2]) < 2:
         return []
-    covariance = np.linalg.inv(equations[:2, :2])
-    terms = covariance @ equations[:2, 2]
-    variance = (equations[2, 2] - terms @ equations[:2, 2]) / (size - 2)
-    return list(zip(terms, np.sqrt(variance * np.diag(covariance)), strict=True))
+    terms, variances = linear.solve(equations[:2, :2], equations[:2, 2])
+    scatter = (equations[2, 2] - linear.dot(terms, equations[:2, 2])) / (size - 2)
+    return list(zip(terms, np.sqrt(scatter * variances), strict=True))
 
 
 def _corrections(given: Conditions, used: Conditions) -> Iterator[_Value]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy.detector import calorimeter
 from kloepy.detector.conditions import CalorimeterConstants
 from kloepy.simulation.response import SIGNAL
@@ -17,7 +18,7 @@ def signals_of(
     """Undo the reconstruction of cells; ``s`` is the place along the fibres in cm."""
     ends = calorimeter.nominal().ends[cell]
     s = s.clip(*ends.T)
-    dimming = np.exp(s / constants.per_cell("attenuation_length")[cell])
+    dimming = portable.exp(s / constants.per_cell("attenuation_length")[cell])
     light = np.abs(s[:, None] - ends) / constants.per_cell("light_speed")[cell, None]
     signals = np.full(len(cell), -1, SIGNAL)
     signals["cell"] = cell

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy._kernels.jit import helper, kernel
 from kloepy._kernels.records import record
 from kloepy.constants import C
@@ -53,7 +54,7 @@ def accidental_photons(
     streams: np.ndarray, mean: float, constants: CalorimeterConstants
 ) -> tuple[Rows, Rows]:
     """Return the hard photons as bodies, and the signals of the soft ones."""
-    room = int(mean + 8 * mean**0.5) + 4  # 8 deviations suffice
+    room = int(mean + 8 * np.sqrt(mean)) + 4  # 8 deviations suffice
     bodies, spots = (np.zeros((len(streams), room), kind) for kind in (BODY, _SPOT))
     counts = _emit(streams, mean, cell_map(), bodies, spots)
     is_made = np.arange(room) < counts[:, None]
@@ -124,7 +125,7 @@ def _on_barrel(rng: np.ndarray, side: float) -> Direction:
 def _launch(rng: np.ndarray, body: Body, zone: _Zone, start: Direction, crossing: float) -> None:
     energy = math.inf
     while energy > _HARDEST:
-        energy = _SOFTEST + zone.median * math.exp(zone.spread * normal(rng))
+        energy = _SOFTEST + zone.median * portable.exp(zone.spread * normal(rng))
     x, y, z = start
     set_body(body, GAMMA, along(unit(start), energy, 0.0), 0.0)
     body["x"], body["y"], body["z"] = start

@@ -10,11 +10,10 @@ drawn from the squares of the four amplitudes, and the interference decides whet
 The term that was drawn gives the kaons their names in the truth.
 """
 
-import cmath
-import math
-
 import numpy as np
 
+from kloepy._kernels import portable
+from kloepy._kernels.complex_math import from_polar
 from kloepy._kernels.jit import helper
 from kloepy.simulation._random import uniform
 from kloepy.simulation._record import PARTICLES, Event, Particle
@@ -73,11 +72,11 @@ def _draw_time(
     kaon["species"] = species
     kaon["pdg"] = table.species[species]["pdg"]
     kaon["mode"] = pair["mode"][which]
-    kaon["lives"] = -math.log1p(uniform(rng) * math.expm1(-rate * kaons.longest_life))
+    kaon["lives"] = -portable.log1p(uniform(rng) * portable.expm1(-rate * kaons.longest_life))
     time = kaon["lives"] / rate
     return (
         time,
-        pair["short"][which] * math.exp(-kaons.short_rate * time / 2),
+        pair["short"][which] * portable.exp(-kaons.short_rate * time / 2),
         pair["long"][which]
-        * cmath.exp(complex(-kaons.long_rate / 2, -kaons.mass_difference) * time),
+        * from_polar(portable.exp(-kaons.long_rate * time / 2), -kaons.mass_difference * time),
     )

@@ -7,6 +7,8 @@ Isgur and Kumano, Nucl. Phys. B 389 (1993) 513. It is taken at the φ mass for e
 
 import numpy as np
 
+from kloepy._kernels import portable
+from kloepy._kernels.complex_math import abs2, complex_log, product
 from kloepy.simulation._species import K_PLUS, K_SHORT, PHI, PI0, PI_PLUS
 
 _MEV_PER_GEV = 1e3
@@ -45,7 +47,7 @@ def kaon_loop_density(
         inverse_propagator += coupling**2 / (16 * np.pi) * shift
     loop = _loop_integral((species[PHI]["mass"] / charged) ** 2, (mass / charged) ** 2)
     phase_space = _self_energy(mass, *products["mass"]).imag
-    return np.asarray(mass * phase_space * np.abs(loop / inverse_propagator) ** 2)
+    return np.asarray(mass * phase_space * abs2(loop / inverse_propagator))
 
 
 def _self_energy(mass: np.ndarray, first: float, second: float) -> np.ndarray:
@@ -56,11 +58,10 @@ def _self_energy(mass: np.ndarray, first: float, second: float) -> np.ndarray:
         np.sqrt(s - (heavy + light) ** 2),
         np.sqrt(s - (heavy - light) ** 2),
     )
-    logarithm = np.log((above_difference - above_sum) / (above_difference + above_sum))
-    unequal = (heavy**2 - light**2) * np.log(light / heavy)
-    return np.asarray(
-        (unequal + above_sum * above_difference * (1j * np.pi + logarithm)) / (np.pi * s)
-    )
+    logarithm = complex_log((above_difference - above_sum) / (above_difference + above_sum))
+    unequal = (heavy**2 - light**2) * portable.log(light / heavy)
+    momentum = product(above_sum, above_difference)
+    return np.asarray((unequal + product(momentum, 1j * np.pi + logarithm)) / (np.pi * s))
 
 
 def _loop_integral(a: float, b: np.ndarray) -> np.ndarray:
@@ -71,5 +72,5 @@ def _loop_integral(a: float, b: np.ndarray) -> np.ndarray:
 
 def _loop_functions(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     x = x + 1e-12j  # chooses the physical side of the cut above the kaons' threshold
-    angle = np.arcsin(np.sqrt(x) / 2)
-    return -(angle**2), np.sqrt(4 / x - 1) * angle
+    angle = 1j * complex_log(np.sqrt(1 - x / 4) - 0.5j * np.sqrt(x))  # arcsin(√x / 2)
+    return -product(angle, angle), product(np.sqrt(4 / x - 1), angle)

@@ -1,6 +1,5 @@
 """From the decay table and the settings to the amplitudes of the two neutral kaons."""
 
-import cmath
 import itertools
 import math
 from dataclasses import replace
@@ -8,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kloepy._kernels import portable
+from kloepy._kernels.complex_math import complex_phase, from_polar
 from kloepy.constants import C
 from kloepy.errors import UsageError
 from kloepy.simulation._config import GeneratorConfig, KaonConfig
@@ -78,7 +79,7 @@ def _with_delta(mode: Mode, delta: complex, holds_phase: int) -> Mode:
     factor = 1 + charge * delta
     mode = mode._replace(fraction=mode.fraction * abs(factor) ** 2)
     if holds_phase and mode.phase is not None:  # it is that of the K_L over the K_S
-        mode = mode._replace(phase=mode.phase + math.degrees(cmath.phase(factor / (2 - factor))))
+        mode = mode._replace(phase=mode.phase + math.degrees(complex_phase(factor / (2 - factor))))
     return mode
 
 
@@ -117,8 +118,8 @@ def kaon_pairs(
     even = even_share(amplitude)
     terms = [(2.0, short, long), (even, short, short), (even, long, long)]
     in_time = {
-        K_SHORT: -math.expm1(-amplitude.short_rate * amplitude.longest_life),
-        K_LONG: -math.expm1(-amplitude.long_rate * amplitude.longest_life),
+        K_SHORT: -portable.expm1(-amplitude.short_rate * amplitude.longest_life),
+        K_LONG: -portable.expm1(-amplitude.long_rate * amplitude.longest_life),
     }
     rows = []
     for weight, firsts, seconds in terms if even else terms[:1]:
@@ -146,7 +147,7 @@ def _decays_of(kaon: int, listed: dict[int, list[Mode]], species: np.ndarray) ->
         phase = twin and (mode if kaon == K_LONG else twin).phase
         if twin and phase is not None:
             amplitudes[other] = size(other, twin)
-            amplitudes[K_LONG] *= cmath.rect(1, math.radians(phase))
+            amplitudes[K_LONG] *= from_polar(1.0, math.radians(phase))
         row = species[kaon]["first_mode"] + index
         short, long = amplitudes[K_SHORT], amplitudes[K_LONG]
         decays.append(_Decay(kaon, row, max(mode.fraction, least), mode.final_state, short, long))

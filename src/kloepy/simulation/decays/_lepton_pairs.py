@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy._kernels.jit import helper
 from kloepy.simulation._kinematics import (
     Direction,
@@ -68,11 +69,11 @@ def pion_and_lepton_pairs(
     for i in range(1, _SCAN):
         pions = lightest + (mass - lightest) * i / _SCAN
         largest = max(largest, _pion_weight(mass, pions, 0.0, first, second))
-    largest *= _MARGIN * _form_factor(((mass - lightest) / RHO_MASS) ** 2, RHO_MASS**-2)
+    largest *= _MARGIN * _form_factor(((mass - lightest) / RHO_MASS) ** 2, 1 / RHO_MASS**2)
     while True:
         pair, weight = _virtual_photon(rng, lepton, mass - lightest)
         pions = between(rng, lightest, mass)
-        weight *= _form_factor((pair / RHO_MASS) ** 2, RHO_MASS**-2)
+        weight *= _form_factor((pair / RHO_MASS) ** 2, 1 / RHO_MASS**2)
         if pions + pair < mass:
             weight *= _pion_weight(mass, pions, pair, first, second)
             if uniform(rng) * largest < weight:
@@ -86,7 +87,7 @@ def pion_and_lepton_pairs(
 @helper
 def _virtual_photon(rng: np.ndarray, lepton: float, heaviest: float) -> tuple[float, float]:
     """Draw a mass, and return it with the leptons' factor, which is 1 at most."""
-    pair = 2 * lepton * (heaviest / (2 * lepton)) ** uniform(rng)
+    pair = 2 * lepton * portable.power(heaviest / (2 * lepton), uniform(rng))
     beta2 = 1 - (2 * lepton / pair) ** 2
     return pair, math.sqrt(beta2) * (3 - beta2) / 2
 

@@ -1,11 +1,11 @@
 """Squared matrix elements, from the momenta of the products in their parent's rest frame."""
 
-import cmath
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from kloepy._kernels.complex_math import abs2, from_polar
 from kloepy._kernels.jit import helper
 from kloepy.simulation._kinematics import P4, dot, on_shell
 
@@ -70,12 +70,12 @@ def matrix_element(mode: np.void, mass: float, bodies: np.ndarray, pion: float) 
         s = _recoil(mass, bodies[2]) / _GEV2
         form_factor = (1 + given[0] * s) * (1 + given[1] * s + given[2] * s**2 + given[3] * s**3)
         return _cross_squared(bodies[0], bodies[1]) * form_factor**2
-    amplitude = cmath.rect(given[0], given[1])
+    amplitude = from_polar(given[0], given[1])
     for i in range(3):
         amplitude += rho_propagator(
             _recoil(mass, bodies[i]), bodies[(i + 1) % 3]["mass"], bodies[(i + 2) % 3]["mass"]
         )
-    return _cross_squared(bodies[0], bodies[1]) * (amplitude.real**2 + amplitude.imag**2)
+    return _cross_squared(bodies[0], bodies[1]) * abs2(amplitude)
 
 
 @helper

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy._kernels.jit import helper
 from kloepy.simulation._kinematics import (
     Direction,
@@ -99,7 +100,8 @@ def _propose(rng: np.ndarray, mass: float, bodies: np.ndarray, n: int) -> float:
     weight = 1.0
     for i in range(1, n):
         # The next of n - 2 sorted uniform numbers, and at last 1.
-        step = (1 - share) * (1 - uniform(rng) ** (1 / (n - 1 - i)) if i < n - 1 else 1.0)
+        beyond = portable.power(uniform(rng), 1 / (n - 1 - i)) if i < n - 1 else 0.0
+        step = (1 - share) * (1 - beyond)
         outer, share = inner + bodies[i]["mass"] + step * free, share + step
         momentum = breakup_momentum(outer, inner, bodies[i]["mass"])
         _recoil(bodies, i, inner, momentum, _direction(rng, i, n))

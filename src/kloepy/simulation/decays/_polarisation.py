@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy._kernels.jit import helper
 from kloepy.simulation._kinematics import (
     P4,
@@ -76,7 +77,7 @@ def draw_axis(
     if emission == TO_BEAM:
         axis = at_polar_angle(rng, polar_cosine(rng, polar))
     elif emission == ALONG:
-        axis = at_angle_to(rng, polarisation, np.cbrt(between(rng, -1.0, 1.0)))
+        axis = at_angle_to(rng, polarisation, portable.cbrt(between(rng, -1.0, 1.0)))
     else:
         speed = 2 * breakup_momentum(mass, bodies[0]["mass"], bodies[1]["mass"]) / mass
         alpha = -1.0 if emission == ACROSS else -(speed**2)

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy._kernels.jit import helper
 from kloepy.simulation._kinematics import (
     Direction,
@@ -50,12 +51,12 @@ def radiate(
     energy = hardest = (mass**2 - threshold**2) / (2 * mass)
     # Candidates come in falling energy from an overestimate, and the first accepted one wins.
     while legs:
-        energy *= uniform(rng) ** (math.pi / (ALPHA * legs * envelope))
+        energy *= portable.power(uniform(rng), math.pi / (ALPHA * legs * envelope))
         if energy < softest:
             break
         axis, cosine = _candidate_direction(rng, species, bodies, n, envelope)
         x = energy / hardest
-        recoil = 1 - x + x * x / 2 if leptons else (1 - x) ** 1.5
+        recoil = 1 - x + x * x / 2 if leptons else portable.power(1 - x, 1.5)
         if 1 - cosine < cone and uniform(rng) * legs < recoil * _eikonal_share(
             species, bodies, n, axis
         ):
@@ -68,14 +69,14 @@ def radiate(
 @helper
 def collinear_cosine(rng: np.ndarray, beta: float) -> float:
     """Draw from 1 / (1 - β cos θ)."""
-    return (1 - (1 + beta) * ((1 - beta) / (1 + beta)) ** uniform(rng)) / beta
+    return (1 - (1 + beta) * portable.power((1 - beta) / (1 + beta), uniform(rng))) / beta
 
 
 @helper
 def _cone(body: np.void) -> float:
     """Integrate 1 / (1 - β cos θ) over cos θ."""
     p = on_shell(body)
-    return 2 * math.log((p.e + size(p)) / body["mass"]) * p.e / size(p)
+    return 2 * portable.log((p.e + size(p)) / body["mass"]) * p.e / size(p)
 
 
 @helper

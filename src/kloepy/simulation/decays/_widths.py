@@ -4,6 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from kloepy._kernels import portable
+from kloepy._kernels.complex_math import abs2, from_polar
 from kloepy.simulation.decays._kaon_loop import kaon_loop_density
 from kloepy.simulation.decays._layout import SPECTRUM_BINS, Decays
 from kloepy.simulation.decays._matrix_elements import RHO_PI, rho_propagator
@@ -27,13 +29,13 @@ def running(table: Decays, mode: np.ndarray, masses: np.ndarray, pole: float) ->
     products = table.species[mode["products"][: mode["n"]]]
     if mode["model"] == RHO_PI:
         nodes, widths = _three_pions(tuple(products["mass"]), tuple(mode["parameters"][:2]))
-        width = np.interp(at, nodes, np.cbrt(widths)) ** 3
+        width = portable.cube(np.interp(at, nodes, portable.cbrt(widths)))
     elif len(products) > 2 or products["width"].all():
-        width = at**3
+        width = portable.cube(at)
     elif products["width"].any():
         width = _to_resonance(table, mode, at)
     else:
-        width = breakup_momenta(at, *products["mass"]) ** (2 * mode["wave"] + 1)
+        width = portable.power(breakup_momenta(at, *products["mass"]), 2 * mode["wave"] + 1)
         width /= 1 if 1 in products["spin"] else at**2
     return np.asarray(np.where(masses > mode["threshold"], width[:-1] / (width[-1] or 1.0), 0))
 
@@ -68,8 +70,9 @@ def _edges(pole: float, width: float, threshold: float) -> np.ndarray:
     """Spread half of the bins evenly, and crowd the others at the peak."""
     low = max(threshold, pole - _REACH * width)
     high = min(max(_HIGHEST_ENERGY, pole + 5 * width), pole + _REACH * width)
-    first, last = np.arctan(2 * (np.array([low, high]) - pole) / width)
-    crowded = pole + width / 2 * np.tan(np.linspace(first, last, SPECTRUM_BINS // 2 + 2)[1:-1])
+    first, last = portable.atan2(2 * (np.array([low, high]) - pole), width)
+    angles = np.linspace(first, last, SPECTRUM_BINS // 2 + 2)[1:-1]
+    crowded = pole + width / 2 * portable.tan(angles)
     return np.sort(np.append(np.linspace(low, high, SPECTRUM_BINS // 2 + 1), crowded))
 
 
@@ -86,8 +89,8 @@ def _to_resonance(table: Decays, mode: np.ndarray, at: np.ndarray) -> np.ndarray
         edges, density = table.spectra[row]
         momentum = breakup_momenta(nodes[:, None], (edges[1:] + edges[:-1]) / 2, other["mass"])
         weights = table.modes[row]["fraction"] * density * np.diff(edges)
-        width += (momentum ** (2 * mode["wave"] + 1) * weights).sum(axis=1)
-    return np.asarray(np.interp(at, nodes, np.cbrt(width)) ** 3)
+        width += (portable.power(momentum, 2 * mode["wave"] + 1) * weights).sum(axis=1)
+    return np.asarray(portable.cube(np.interp(at, nodes, portable.cbrt(width))))
 
 
 @lru_cache(maxsize=8)
@@ -98,7 +101,7 @@ def _three_pions(
     a, b, c = pions
     nodes = np.linspace(a + b + c, _HEAVIEST_OMEGA, 2 * _NODES)
     mass = nodes[1:, None, None]
-    points, weights = np.polynomial.legendre.leggauss(20)
+    points, weights = portable.settled(np.polynomial.legendre.leggauss(20))
     # The first two pions have the mass ``pair``, and the angle ``cosine`` in their own frame.
     span = mass - a - b - c
     pair, cosine = a + b + span * (1 + points[:, None]) / 2, points
@@ -107,7 +110,7 @@ def _three_pions(
     third = mass * outer / pair
     s_ac = a**2 + c**2 + 2 * (np.hypot(inner, a) * np.hypot(third, c) - inner * third * cosine)
     s_bc = mass**2 + a**2 + b**2 + c**2 - pair**2 - s_ac
-    amplitude = direct[0] * np.exp(1j * direct[1]) + rho_propagator(pair**2, a, b)
+    amplitude = from_polar(*direct) + rho_propagator(pair**2, a, b)
     amplitude = amplitude + rho_propagator(s_ac, a, c) + rho_propagator(s_bc, b, c)
-    density = span * (inner * outer) ** 3 * (1 - cosine**2) * np.abs(amplitude) ** 2
+    density = span * portable.cube(inner * outer) * (1 - cosine**2) * abs2(amplitude)
     return nodes, np.append(0.0, (density * weights * weights[:, None]).sum(axis=(1, 2)))

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from kloepy._kernels import portable
+from kloepy._kernels.complex_math import abs2, product
 from kloepy.simulation._species import ELECTRON, MU_PLUS, OMEGA, PHI, PI0, PI_PLUS
 from kloepy.simulation.decays import ALPHA, breakup_momenta
 
@@ -15,13 +17,13 @@ def _pointlike(energy: np.ndarray) -> np.ndarray:
 
 def bhabha(energy: np.ndarray, cosine: float) -> np.ndarray:
     """Integrate (3 + c²)² / (2 (1 - c)²) between ±``cosine``."""
-    pole = 16 * cosine / (1 - cosine**2) - 8 * np.log((1 + cosine) / (1 - cosine))
-    return np.asarray(_pointlike(energy) * (pole + 9 * cosine + cosine**3 / 3))
+    pole = 16 * cosine / (1 - cosine**2) - 8 * portable.log((1 + cosine) / (1 - cosine))
+    return np.asarray(_pointlike(energy) * (pole + 9 * cosine + portable.cube(cosine) / 3))
 
 
 def gammagamma(energy: np.ndarray, cosine: float) -> np.ndarray:
     """Integrate (1 + c²) / (1 - c²) between ±``cosine``."""
-    return np.asarray(2 * _pointlike(energy) * (np.log((1 + cosine) / (1 - cosine)) - cosine))
+    return np.asarray(2 * _pointlike(energy) * (portable.log((1 + cosine) / (1 - cosine)) - cosine))
 
 
 def muon_pairs(energy: np.ndarray, species: np.ndarray) -> np.ndarray:
@@ -35,7 +37,7 @@ def pion_pairs(energy: np.ndarray, species: np.ndarray) -> np.ndarray:
 
     def resonance(mass: float, width: float, running: bool = True) -> np.ndarray:
         ratio = (
-            (breakup_momenta(energy, *pions) / breakup_momenta(np.array(mass), *pions)) ** 3
+            portable.cube(breakup_momenta(energy, *pions) / breakup_momenta(np.array(mass), *pions))
             * mass
             / energy
         )
@@ -45,21 +47,19 @@ def pion_pairs(energy: np.ndarray, species: np.ndarray) -> np.ndarray:
 
     mixing, heavy = 1.85e-3, -0.145
     omega = resonance(species[OMEGA]["mass"], species[OMEGA]["width"], running=False)
-    rho = resonance(773.0, 145.0) * (1 + mixing * omega) / (1 + mixing)
+    rho = product(resonance(773.0, 145.0), 1 + mixing * omega) / (1 + mixing)
     form_factor = (rho + heavy * resonance(1370.0, 510.0)) / (1 + heavy)
     beta = 2 * breakup_momenta(energy, *pions) / energy
-    return np.asarray(_pointlike(energy) / 3 * beta**3 * np.abs(form_factor) ** 2)
+    return np.asarray(_pointlike(energy) / 3 * portable.cube(beta) * abs2(form_factor))
 
 
 def omega_pi0(energy: np.ndarray, species: np.ndarray) -> np.ndarray:
     masses = species["mass"][[OMEGA, PI0]]
-    return np.asarray(
-        _OMEGA_PI0
-        * (breakup_momenta(energy, *masses) / breakup_momenta(species[PHI]["mass"], *masses)) ** 3
-    )
+    ratio = breakup_momenta(energy, *masses) / breakup_momenta(species[PHI]["mass"], *masses)
+    return np.asarray(_OMEGA_PI0 * portable.cube(ratio))
 
 
 def radiator(sqrt_s: float, species: np.ndarray) -> tuple[float, float]:
     """Return the exponent β of the beams' photon spectrum, and the soft and virtual factor."""
-    beta = 2 * ALPHA / np.pi * (2 * np.log(sqrt_s / species[ELECTRON]["mass"]) - 1)
+    beta = 2 * ALPHA / np.pi * (2 * portable.log(sqrt_s / species[ELECTRON]["mass"]) - 1)
     return float(beta), float(1 + 0.75 * beta + ALPHA / np.pi * (np.pi**2 / 3 - 0.5))

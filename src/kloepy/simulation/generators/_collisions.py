@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy._kernels.jit import helper, kernel
 from kloepy.constants import C
 from kloepy.simulation._kinematics import (
@@ -174,7 +175,7 @@ def _energies(rng: np.ndarray, beams: Beams, channel: Channel) -> tuple[float, f
     modes, points = channel.born.shape
     while True:
         total = beams.sqrt_s + beams.spread * normal(rng)
-        x = uniform(rng) ** (1 / beams.exponent) if beams.exponent else 0.0
+        x = portable.power(uniform(rng), 1 / beams.exponent) if beams.exponent else 0.0
         mass = total * math.sqrt(1 - x)
         # The bin's lower edge decides, so a mode is never chosen below its threshold.
         column = math.floor((mass - channel.lowest) / channel.step)
@@ -196,11 +197,11 @@ def _coherence(exponent: float, cone: float, softest: float, is_hard: bool, kept
     """
     if not exponent:
         return 1.0
-    change = 2 * ALPHA / math.pi * math.log(cone / 2)
+    change = 2 * ALPHA / math.pi * portable.log(cone / 2)
     virtual = 1 + 0.75 * change
     if is_hard:
-        return virtual * (1 + change / exponent) * (1 - kept**2) ** change
-    return virtual * softest**change
+        return virtual * (1 + change / exponent) * portable.power(1 - kept**2, change)
+    return virtual * portable.power(softest, change)
 
 
 @helper
@@ -267,7 +268,9 @@ def _exchange_cosine(rng: np.ndarray, channel: Channel) -> float:
         if 16 * uniform(rng) < (3 + cosine**2) ** 2:
             return cosine
     while True:
-        cosine = math.tanh(between(rng, -1.0, 1.0) * math.atanh(limit))
+        # The rapidity, which is half the logarithm of this ratio, is drawn flat.
+        ratio = portable.power((1 + limit) / (1 - limit), between(rng, -1.0, 1.0))
+        cosine = (ratio - 1) / (ratio + 1)
         if 2 * uniform(rng) < 1 + cosine**2:
             return cosine
 

@@ -9,12 +9,13 @@ The partial widths run with the phase space of f. The ρ, the ω and its excitat
 two kaon modes they have the couplings of the quark model.
 """
 
-import cmath
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from kloepy._kernels import portable
+from kloepy._kernels.complex_math import abs2, from_polar, product
 from kloepy.simulation._species import (
     ETA,
     GAMMA,
@@ -96,9 +97,9 @@ def phi_modes(energy: np.ndarray, table: Decays, natural: Decays) -> np.ndarray:
     rows = []
     for mode in _modes(table, PHI):
         residues = _residues(table, mode, phi)
-        amplitude = sum(residue * propagators[vector] for vector, residue in residues.items())
-        rows.append(np.abs(amplitude) ** 2 * _running(table, mode, energy))
-    return np.asarray(12 * np.pi * NANOBARN / energy**3 * np.array(rows))
+        amplitude = sum(product(residues[vector], propagators[vector]) for vector in residues)
+        rows.append(abs2(amplitude) * _running(table, mode, energy))
+    return np.asarray(12 * np.pi * NANOBARN / portable.cube(energy) * np.array(rows))
 
 
 def _residues(table: Decays, mode: np.ndarray, phi: _Vector) -> dict[_Vector, complex]:
@@ -109,7 +110,7 @@ def _residues(table: Decays, mode: np.ndarray, phi: _Vector) -> dict[_Vector, co
         residues[vector] = share * (vector.mass / phi.mass) ** 2 * residues[phi]
     for vector, strength, phase in _OTHER_VECTORS.get(final_state, ()):
         (at_pole,) = _running(table, mode, np.array([vector.mass]))
-        residues[vector] = cmath.rect(_residue(vector, strength / at_pole), math.radians(phase))
+        residues[vector] = from_polar(_residue(vector, strength / at_pole), math.radians(phase))
     return residues
 
 
@@ -123,7 +124,7 @@ def _final_state(mode: np.ndarray) -> tuple[int, ...]:
 
 
 def _residue(vector: _Vector, strength: float) -> float:
-    return float(vector.width * np.sqrt(vector.mass**3 * strength))
+    return float(vector.width * np.sqrt(portable.cube(vector.mass) * strength))
 
 
 def _propagator(vector: _Vector, energy: np.ndarray, total: np.ndarray) -> np.ndarray:
@@ -144,4 +145,4 @@ def _coulomb(energy: np.ndarray, mass: np.ndarray) -> np.ndarray:
     """Return Sommerfeld's factor, by which two slow opposite charges are made more often."""
     speed = np.maximum(2 * breakup_momenta(energy, mass, mass) / energy, ALPHA)
     strength = np.pi * ALPHA * (1 + speed**2) / speed
-    return np.asarray(strength / -np.expm1(-strength))
+    return np.asarray(strength / -portable.expm1(-strength))

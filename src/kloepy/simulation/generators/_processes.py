@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy._support.settings import Loadable
 from kloepy._support.text import check_name
 from kloepy.detector.conditions import Beam, Conditions
@@ -111,9 +112,11 @@ def cross_section(
     beams = beams_of(conditions, generator)
     table = decays_for(process, generator)
     channel = _channel(process, beams, generator)
-    nodes, weights = np.polynomial.hermite_e.hermegauss(9)
+    nodes, weights = portable.settled(np.polynomial.hermite_e.hermegauss(9))
+    flat = (np.arange(100_000) + 0.5) / 100_000  # the variable in which the radiator is flat
+    radiated = portable.power(flat, 1 / beams.exponent) if beams.exponent else np.zeros(1)
     total = sum(
-        weight * _folded(channel, beams.sqrt_s + node * beams.spread, beams.exponent)
+        weight * _folded(channel, beams.sqrt_s + node * beams.spread, radiated)
         for node, weight in zip(nodes, weights / weights.sum(), strict=True)
     )
     if beams.exponent:
@@ -125,9 +128,8 @@ def cross_section(
     return float(total)
 
 
-def _folded(channel: Channel, energy: float, exponent: float) -> float:
-    """Average the Born cross section over the radiator, in the variable that makes it flat."""
-    x = ((np.arange(100_000) + 0.5) / 100_000) ** (1 / exponent) if exponent else np.zeros(1)
+def _folded(channel: Channel, energy: float, x: np.ndarray) -> float:
+    """Average the Born cross section over the shares ``x`` of s that are radiated."""
     column = np.floor((energy * np.sqrt(1 - x) - channel.lowest) / channel.step).astype(int)
     born = np.where(column >= 0, channel.born[-1, column.clip(0, channel.born.shape[1] - 1)], 0)
     return float(np.mean(born * (1 - x + x * x / 2)))
@@ -183,9 +185,9 @@ def _phi_channel(process: str, beams: Beams, config: GeneratorConfig, _table: Ta
 def _pair_channel(process: str, beams: Beams, config: GeneratorConfig, table: Table) -> Channel:
     first, second = map(NAMES.index, _PAIRS[process].split())
     species = table.species
-    cosine = 1.0 if process == "omegapi0" else math.cos(config.min_polar_angle)
+    cosine = 1.0 if process == "omegapi0" else portable.cos(config.min_polar_angle)
     is_moved = config.initial_radiation or config.final_radiation or any(beams.momentum)
-    drawn = math.cos(config.min_polar_angle * (_DRAWN_ANGLE if is_moved else 1))
+    drawn = portable.cos(config.min_polar_angle * (_DRAWN_ANGLE if is_moved else 1))
     weight = _LARGEST_BHABHA_WEIGHT if process == "bhabha" and beams.exponent else 1.0
     photon = config.min_photon_energy if process == "pipigamma" else 0.0
     if photon and not config.initial_radiation:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy._kernels.jit import helper, kernel
 from kloepy.constants import C
 from kloepy.simulation._kinematics import Direction, along, at_polar_angle, rotate_to
@@ -70,7 +71,7 @@ def _launch(
 def _cosmic_muon(rng: np.ndarray, species: np.ndarray, body: np.void) -> None:
     """Come from +y with cos² of the zenith angle, and a spectrum of (p + 3 GeV)^-2.7."""
     while True:
-        x, z, y = at_polar_angle(rng, uniform(rng) ** (1 / 3))
+        x, z, y = at_polar_angle(rng, portable.cbrt(uniform(rng)))
         axis = (x, -y, z)
         radius = _OUTSIDE * math.sqrt(2 * uniform(rng))
         u, v, _ = at_polar_angle(rng, 0.0)
@@ -82,7 +83,7 @@ def _cosmic_muon(rng: np.ndarray, species: np.ndarray, body: np.void) -> None:
         if enters < min((-b + half) / a, -pz / z + _OUTSIDE / abs(z)):
             break
     start = (px + enters * x, py - enters * y, pz + enters * z)
-    momentum = 3200.0 * max(uniform(rng), 1e-4) ** (-1 / 1.7) - 3000.0
+    momentum = 3200.0 * portable.power(max(uniform(rng), 1e-4), -1 / 1.7) - 3000.0
     muon = MU_PLUS if uniform(rng) < 0.56 else MU_MINUS
     _launch(body, species, muon, momentum, axis, start, between(rng, 0.0, 10.86))
 

@@ -14,6 +14,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy._kernels.jit import helper, kernel
 from kloepy._kernels.records import record
 from kloepy.detector.calorimeter import N_CELLS
@@ -58,7 +59,7 @@ def light_at_crack(settings: ResponseValues, gap: float) -> float:
     """Return the share of the light that is left, ``gap`` cm from a barrel module's edge."""
     if gap > 4 * _CRACK_WIDTH:
         return 1.0
-    return 1 - settings.crack_depth * math.exp(-0.5 * (gap / _CRACK_WIDTH) ** 2)
+    return 1 - settings.crack_depth * portable.exp(-0.5 * (gap / _CRACK_WIDTH) ** 2)
 
 
 def calorimeter_signals(
@@ -110,7 +111,7 @@ def _collect(cells: Cells, cell: int, light: Light, deposit: np.void, gap_to_cra
         light["current"] = _NOBODY
 
     s = along_fibre(geometry, cell, deposit["y"], deposit["z"])
-    dimming = math.exp(s / cells.attenuation_length[cell])
+    dimming = portable.exp(s / cells.attenuation_length[cell])
     light["energy_a"] += energy / dimming
     light["energy_b"] += energy * dimming
     t_a = deposit["t"] + (s - geometry.ends[cell, 0]) / cells.light_speed[cell]

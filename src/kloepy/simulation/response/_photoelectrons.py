@@ -7,11 +7,10 @@
    at which 15% of them have come, as a constant-fraction discriminator gives it.
 """
 
-import math
-
 import numpy as np
 from scipy.special import gammaincinv
 
+from kloepy._kernels import portable
 from kloepy._kernels.jit import helper, jitable, kernel
 from kloepy.detector.conditions import CalorimeterConstants
 from kloepy.detector.internal import along_fibre, locate
@@ -24,7 +23,7 @@ from kloepy.simulation.response._calorimeter import SIGNAL, Cells, cells_of, lig
 _FRACTION = 0.15
 # The scintillation time is the sum of two exponential ones, a rise and a fall. This is its quantile
 # at the constant fraction, in units of either; the calibration of a cell's time takes it out.
-_USUAL_DELAY = float(gammaincinv(2, _FRACTION))
+_USUAL_DELAY = float(portable.settled(gammaincinv(2, _FRACTION)))
 _MARGIN = 2.0  # cm; the layers are a little deeper than the cells, and their bends are polygons
 
 
@@ -96,12 +95,12 @@ def _side(
     for row in rows:
         deposit = deposits[row]
         way = abs(along_fibre(geometry, cell, deposit["y"], deposit["z"]) - end)
-        for _ in range(poisson(rng, per_side * light[row] * math.exp(-way / attenuation))):
+        for _ in range(poisson(rng, per_side * light[row] * portable.exp(-way / attenuation))):
             delay = settings.scintillation_time * (
                 exponential(rng) + exponential(rng) - _USUAL_DELAY
             )
             times.append(deposit["t"] + delay + way / cells.light_speed[cell])
-    from_middle = per_side * math.exp(-abs(end) / attenuation)
+    from_middle = per_side * portable.exp(-abs(end) / attenuation)
     energy = len(times) / (from_middle * settings.sampling_fraction)
     if not energy > settings.time_threshold:
         return energy, np.nan

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy._kernels.jit import helper
 from kloepy.detector.internal import QUADRUPOLE_RADII, QUADRUPOLE_Z, CellMap, locate
 from kloepy.detector.material import Medium, stopping_power
@@ -167,7 +168,7 @@ def absorb_in_quadrupole(rng: np.ndarray, traces: Traces, flight: Flight) -> Non
     hit = traces.qcal[traces.used[QCAL]]
     traces.used[QCAL] += 1
     kinetic = on_shell(flight).e - flight["mass"]
-    turns = math.atan2(flight["y"], flight["x"]) / math.tau
+    turns = portable.atan2(flight["y"], flight["x"]) / math.tau
     hit["energy"] = kinetic * gamma(rng, _QCAL_SHAPE) / (2 * _QCAL_SHAPE)
     hit["t"] = flight["t"] + normal(rng)
     hit["side"] = 1 if flight["z"] > 0 else -1

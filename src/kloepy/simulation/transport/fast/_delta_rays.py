@@ -6,6 +6,7 @@ the Particle Data Group's review "Passage of particles through matter".
 
 import math
 
+from kloepy._kernels import portable
 from kloepy._kernels.jit import helper
 from kloepy.simulation._kinematics import along, at_angle_to, direction_of, on_shell, size
 from kloepy.simulation._random import uniform
@@ -26,7 +27,7 @@ def knock_on(event: Event, flight: Flight, xi: float) -> float:
     if hardest <= _SOFTEST:
         return 0.0
     beta2 = (momentum / p4.e) ** 2
-    usual = xi * (math.log(hardest / _SOFTEST) - beta2 * (1 - _SOFTEST / hardest))
+    usual = xi * (portable.log(hardest / _SOFTEST) - beta2 * (1 - _SOFTEST / hardest))
     kinetic = xi / (
         xi / hardest + uniform(event.rng)
     )  # above 1 MeV with the spectrum's probability

@@ -6,6 +6,7 @@ only a pion is made, since the nucleons mostly stop within the wall.
 
 import math
 
+from kloepy._kernels import portable
 from kloepy._kernels.jit import helper
 from kloepy.simulation._kinematics import along, isotropic, on_shell, size
 from kloepy.simulation._random import between, uniform
@@ -35,7 +36,7 @@ def breaks_nucleus(event: Event, flight: Flight, grams: float) -> bool:
         )
     else:
         return False
-    if uniform(event.rng) > -math.expm1(-sigma * MILLIBARN * NUCLEI_PER_GRAM * grams):
+    if uniform(event.rng) > -portable.expm1(-sigma * MILLIBARN * NUCLEI_PER_GRAM * grams):
         return False
 
     if species in (K_MINUS, K_LONG):

@@ -7,6 +7,7 @@ forwards. All walls count as carbon, and coherent regeneration, which is far rar
 
 import math
 
+from kloepy._kernels import portable
 from kloepy._kernels.jit import helper
 from kloepy.simulation._kinematics import (
     P4,
@@ -33,14 +34,14 @@ _RADIUS = (2.47 + 1.79) / 197.327
 @helper
 def regenerates(event: Event, flight: Flight, grams: float) -> bool:
     """Tell whether a K_L regenerates in so many g/cm², and if so add the K_S."""
-    if uniform(event.rng) > -math.expm1(-_CROSS_SECTION * NUCLEI_PER_GRAM * grams):
+    if uniform(event.rng) > -portable.expm1(-_CROSS_SECTION * NUCLEI_PER_GRAM * grams):
         return False
     before, mass = on_shell(flight), flight["mass"]
     both = P4(before.px, before.py, before.pz, before.e + _NUCLEUS)
     energy = math.sqrt(dot(both, both))
     momentum = breakup_momentum(energy, mass, _NUCLEUS)
     slope = 2 * (momentum * _RADIUS) ** 2 / 3  # in cos θ, since q² = 2 p² (1 - cos θ)
-    cosine = 1 + math.log1p(uniform(event.rng) * math.expm1(-2 * slope)) / slope
+    cosine = 1 + portable.log1p(uniform(event.rng) * portable.expm1(-2 * slope)) / slope
     after = along(at_angle_to(event.rng, direction_of(before), cosine), momentum, mass)
     add_vertex(event, flight, before, K_LONG, VertexKind.REGENERATION)
     add_particle(event, K_SHORT, boost(after, both, energy), mass, flight["index"])

@@ -7,10 +7,9 @@ Gaussian core that widens with depth, or in a halo. Both the depth and the width
 to shower, and a few soft photons fly far. These were tuned to Geant4 and to run 88220.
 """
 
-import math
-
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy._kernels.jit import helper
 from kloepy.constants import C
 from kloepy.simulation._config import ResponseValues
@@ -44,11 +43,11 @@ def electromagnetic_shower(
     """Deposit ``energy`` MeV, starting where the particle is and along its direction."""
     axis = direction_of(on_shell(flight))
     start = flight["t"] + settings.shower_jitter * normal(rng)
-    maximum = max(math.log(energy / _CRITICAL_ENERGY) - 0.5, _SHALLOWEST_MAXIMUM)
-    maximum *= math.exp(_DEPTH_FLUCTUATION * normal(rng))
+    maximum = max(portable.log(energy / _CRITICAL_ENERGY) - 0.5, _SHALLOWEST_MAXIMUM)
+    maximum *= portable.exp(_DEPTH_FLUCTUATION * normal(rng))
     spot = max(settings.spot_energy, energy / _MOST_SPOTS)
-    radius = settings.core_radius * min(energy / _WIDTH_ENERGY, 1.0) ** _WIDTH_POWER
-    radius *= math.exp(_WIDTH_FLUCTUATION * normal(rng))
+    radius = settings.core_radius * portable.power(min(energy / _WIDTH_ENERGY, 1.0), _WIDTH_POWER)
+    radius *= portable.exp(_WIDTH_FLUCTUATION * normal(rng))
     for _ in range(poisson(rng, energy / spot)):
         depth = 2 * gamma(rng, 1 + maximum / 2)
         width = radius * min(_FIRST_WIDTH + _WIDENING * depth / (maximum + 2), _WIDEST)

@@ -17,6 +17,7 @@ import math
 
 import numpy as np
 
+from kloepy._kernels import portable
 from kloepy._kernels.jit import helper
 from kloepy.detector.internal import medium_of, path_in, straggling
 from kloepy.simulation._kinematics import along, direction_of, on_shell, put, size
@@ -77,7 +78,7 @@ def _convert(event: Event, mass: float, flight: Flight) -> None:
 def _radiate(event: Event, flight: Flight, radiation_lengths: float) -> None:
     """Emit the hardest photon, along the track."""
     before, mass = on_shell(flight), flight["mass"]
-    share = uniform(event.rng) ** (3 / (4 * radiation_lengths))
+    share = portable.power(uniform(event.rng), 3 / (4 * radiation_lengths))
     energy = share * (size(before) - mass)
     if energy > _SOFTEST_PHOTON and uniform(event.rng) < 1 - share + 0.75 * share**2:
         add_vertex(event, flight, before, flight["species"], VertexKind.BREMSSTRAHLUNG)
