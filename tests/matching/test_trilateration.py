@@ -161,3 +161,11 @@ def test_only_the_forty_largest_clusters_are_looked_at():
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     found = ak.Array(solve(photons(10.0 + np.arange(42), directions=directions)))
     assert found.clusters[0, 0].to_list() == list(range(2, 42))
+
+
+def test_every_solution_of_four_exact_photons_fits_exactly():
+    directions = np.random.default_rng(3).normal(size=(150, 4, 3)) + np.array([-1, 1, 0])
+    directions /= np.linalg.norm(directions, axis=2, keepdims=True)
+    found = solve(*(photons([90, 110, 140, 170], directions=each) for each in directions))
+    assert all(found)
+    assert max(each["chi2"] for event in found for each in event) < 1e-3

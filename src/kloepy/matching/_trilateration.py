@@ -139,10 +139,11 @@ def _solve(clusters: np.ndarray, members: int, found: np.ndarray, scratch: np.vo
     """Put the two solutions of a set into ``found``, the better first; a bad one has no rank."""
     matrix, right, slope = found[0]["covariance"], scratch["right"], scratch["slope"]
     _clear(matrix, right)
-    count = 0
+    count, earliest = 0, np.inf
     for i in range(len(clusters)):
         if members >> i & 1:
             count += 1
+            earliest = min(earliest, clusters[i]["place"][3])
             for k in range(4):
                 slope[k] = clusters[i]["place"][k] * (1 if k < 3 else -1)
             half = _minkowski(clusters[i]["place"], clusters[i]["place"]) / 2
@@ -157,7 +158,8 @@ def _solve(clusters: np.ndarray, members: int, found: np.ndarray, scratch: np.vo
             found[i]["place"][k] = v[k] + u[k] * ((1 - 2 * i) * root - b) / a
     for i in range(2):
         found[i]["rank"] = np.inf
-        if count >= 4:
+        # Squaring the distances has brought in roots whose light would run back in time.
+        if count >= 4 and found[i]["place"][3] < earliest:
             _refine(clusters, found[i], scratch)
     apart = 0.0
     for k in range(3):
