@@ -142,3 +142,69 @@ def test_any_text_is_a_query_or_a_fault(text):
     except UrlError as error:
         found = 7 <= error.position <= len(text) + 7
     assert found
+
+
+@pytest.mark.parametrize(
+    ("condition", "cause"),
+    [
+        ("name like abc", "like needs a text column"),
+        ("run_nr like '1%'", "like needs a text column"),
+        ("name = 5", "name is compared with text"),
+        ("name = run_nr", "name is compared with text"),
+        ("run_nr = '5'", "run_nr is compared with a number"),
+        ("name = and", "expected a column or a value"),
+        ("name = )", "expected a column or a value"),
+        ("name =", "expected a column or a value"),
+        ("name a", "expected =, !="),
+        ("name is a", "expected 'null'"),
+        ("run_nr in 1", r"expected '\('"),
+        ("run_nr in (1", r"expected '\)'"),
+        ("1 = run_no", "Did you mean 'run_nr'"),
+        ("status = currant", "Did you mean 'current'"),
+        ("quality = god", "Did you mean 'good'"),
+        ("kind = rwa", "Did you mean 'raw'"),
+    ],
+)
+def test_a_test_that_makes_no_sense_is_refused(condition, cause):
+    with pytest.raises(UrlError, match=cause):
+        query(f"dbraw:{condition}")
+
+
+def test_a_scheme_needs_its_colon():
+    with pytest.raises(UrlError, match="unknown kind of file"):
+        query("dbraw")
+
+
+def test_a_url_may_have_exactly_20000_characters():
+    assert str(query("dbraw:".ljust(20_000))) == str(query("dbraw:"))
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "shown"),
+    [(54, 29, "dbraw:{0};{1}"), (55, 30, "...braw:{0};{1:.29}...")],
+)
+def test_a_fault_is_shown_with_60_characters_before_it_and_30_from_it(before, after, shown):
+    spaces, rest = " " * before, "é\t".ljust(after, "x")
+    with pytest.raises(UrlError) as caught:
+        query(f"dbraw:{spaces};{rest}")
+    cause, text, mark = str(caught.value).split("\n")
+    assert cause.endswith("Put text in 'single quotes'.")
+    assert text == "  " + shown.format(spaces, "??" + rest[2:])
+    assert mark == " " * text.index(";") + "^"
+
+
+def test_files_are_chosen_by_kind_status_and_their_runs_values_in_order(books):
+    books.make("b", run=2)
+    books.make("c")
+    books.make("a", run=2, events=2**53 + 1)
+    books.make("old", status="outdated")
+    books.make("raw", kind="raw")
+    books.set_run(1, taken=datetime(2002, 5, 1))
+    for url, expected in {
+        "DBDST:": ["c", "a", "b"],
+        "dbdst:status != current": ["old"],
+        "dbdst:TAKEN < '2003-01-01' and quality = unknown": ["c"],
+        f"dbdst:events = +{2**53 + 1}": ["a"],
+        "dbdst:stream_code = 'any text in quotes'": [],
+    }.items():
+        assert [file.name for file in books.files(url)] == expected

@@ -3,6 +3,7 @@ import subprocess
 import sys
 from datetime import timedelta
 from pathlib import Path
+from unittest.mock import Mock
 
 import fsspec
 import pytest
@@ -10,7 +11,7 @@ from fsspec.implementations.memory import MemoryFileSystem
 
 import kloepy
 from kloepy.catalog._tables import holds, now
-from support import corrupt, write_run
+from support import corrupt, sqlite_only, write_run
 
 
 @pytest.fixture
@@ -57,6 +58,7 @@ def test_a_failed_archive_copy_does_not_count(catalog, paths, tmp_path, monkeypa
     monkeypatch.setattr(FaultyStore, "fault", fault)
     assert [cause in error for error in catalog.archive().failed] == [True] * 3
     assert (catalog.evict().done, all(map(Path.exists, paths))) == ([], True)
+    assert fault is not fill_up or FaultyStore().find(tmp_path.name) == []
     monkeypatch.setattr(FaultyStore, "fault", None)
     assert len(catalog.archive().done) == len(catalog.evict().done) == 3
     assert len(kloepy.read("dbraw:archived is not null")) == 36
@@ -108,6 +110,17 @@ def test_files_in_use_stay(catalog, paths):
             assert [file.run_nr for file in catalog.evict().done] == [3]
         reader.kill()
     assert [file.run_nr for file in catalog.evict().done] == [2, 1]
+
+
+@sqlite_only
+def test_the_files_of_a_plain_fileset_stay_until_python_exits(catalog, paths, monkeypatch):
+    catalog.archive()
+    at_exit = []
+    monkeypatch.setattr("kloepy.production.jobs._plan.atexit", Mock(register=at_exit.append))
+    kloepy.production.fileset("dbraw:run_nr = 2")
+    assert [file.run_nr for file in catalog.evict().done] == [1, 3]
+    at_exit.pop()()
+    assert [file.run_nr for file in catalog.evict().done] == [2]
 
 
 def test_another_machine_holds_a_file_until_it_falls_silent(catalog, paths):
