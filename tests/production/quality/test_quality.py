@@ -129,3 +129,6 @@ def test_a_fault_that_calibration_mends_is_still_told(catalog, tmp_path):
     found = catalog.quality(1)
     assert (found.quality, len(found.reasons)) == ("suspect", 1)
     assert found.reasons[0].startswith("calibration's factor on the energy scale is 1.1")
+    (saved,) = tmp_path.glob("store/disk/data/1/calibration-*/conditions.toml")
+    assert kloepy.Conditions.load(saved).calorimeter == catalog.conditions(1).calorimeter
+    assert list(saved.parent.glob("*.png"))
