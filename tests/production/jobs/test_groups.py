@@ -9,6 +9,7 @@ import uproot
 import kloepy
 from kloepy import production
 from kloepy.chain import Stage
+from kloepy.classify import classifier
 from kloepy.production.jobs import _resume
 from kloepy.production.processors import _processors
 from support import assert_same, ntuple_branches, write_tree
@@ -18,9 +19,11 @@ pytestmark = pytest.mark.usefixtures("no_pictures")
 
 @pytest.fixture
 def inputs(tmp_path):
+    """Three runs, with events of the streams ``ksl`` and ``rad`` only."""
+    runs = [ntuple_branches(1 + n % 2, run=100 + n) for n in range(3)]
     return [
-        write_tree(tmp_path / f"in/{n}.root", ntuple_branches(1 + n % 2, run=100 + n))
-        for n in range(3)
+        write_tree(tmp_path / f"in/{n}.root", {name: each[2::3] for name, each in run.items()})
+        for n, run in enumerate(runs)
     ]
 
 
@@ -113,3 +116,32 @@ def test_a_users_stage_still_sees_one_file_at_a_time(inputs, tmp_path):
         inputs, tmp_path / "out", stages=[Stage("note", note, ["event"], ["number"])]
     )
     assert seen == list(map(str, inputs))
+
+
+@classifier(needs="event")
+def odd(events):
+    return events.event % 2 == 1
+
+
+@pytest.mark.parametrize(
+    ("sizes", "options", "expected"),
+    [
+        ([2, 2, 2, 3], {"chunk_size": 4}, [4, 2, 3]),
+        ([2, 2, 2, 3], {"chunk_size": 5}, [4, 2, 3]),
+        ([2, 2, 2, 3], {"chunk_size": 6}, [6, 3]),
+        ([1000, 1001, 1000, 1], {}, [2000, 1001, 1]),
+        ([1, 2], {"classifiers": [odd]}, [1, 2]),
+    ],
+    ids=["full", "not overfull", "half a chunk each", "2,000 at most", "a user's classifier"],
+)
+def test_a_group_takes_small_inputs_in_order_until_it_is_full(
+    tmp_path, write_photons, reconstructed, sizes, options, expected
+):
+    def stop(done, total):
+        if done == total:
+            raise KeyboardInterrupt
+
+    inputs = [write_photons(tmp_path / f"{n}.root", size, n) for n, size in enumerate(sizes)]
+    with pytest.raises(KeyboardInterrupt):
+        production.process(inputs, tmp_path / "out", progress=stop, **options)
+    assert reconstructed == expected
