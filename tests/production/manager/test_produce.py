@@ -263,6 +263,9 @@ def test_a_campaign_follows_the_runs(catalog, simulated):
     innermost = [each.WireDigit[each.WireDigit.layer == 0].wire for each in (one, two)]
     assert 30 <= ak.min(innermost[0]) < 60 <= ak.min(innermost[1])
     library = kloepy.read("dbbackground:run_nr = 1")
+    (entered,) = catalog.files("dbbackground:run_nr = 1")
+    assert (entered.events, bool(entered.archived)) == (len(library), True)
+    assert {file.stream_code for file in catalog.parents(entered)} == {"bha"}
     for entry in 0, len(one) - 1:
         wires = library[entry * len(library) // len(one)].WireDigit
         noise = {(w.layer, w.wire) for w in wires if w.layer > 0}
@@ -278,6 +281,7 @@ def test_a_campaign_follows_the_runs(catalog, simulated):
 
 
 @sqlite_only
+@pytest.mark.long
 def test_a_campaign_on_geant4(catalog, ntuple, geant4):
     catalog.add(ntuple)
     catalog.set_run(30000, luminosity=0.003)
