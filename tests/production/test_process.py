@@ -13,6 +13,8 @@ from kloepy.events import STREAMS
 from kloepy.production._lineage import VERSIONS
 from support import BAD_FILES, assert_same, changed, ntuple_branches, write_tree
 
+pytestmark = pytest.mark.usefixtures("no_pictures")
+
 
 @pytest.mark.parametrize(("workers", "chunk_size"), [(1, 100), (2, 10)])
 def test_outputs_are_those_of_the_library(tmp_path, ntuple, workers, chunk_size):
@@ -92,6 +94,7 @@ def test_processors_chain_in_a_users_runner(tmp_path, ntuple, events):
     assert kloepy.provenance(dst)["origins"] == [str(ntuple)]
 
 
+@pytest.mark.long
 def test_old_files_open_in_a_users_workers(tmp_path, samples):
     runner = Runner(FuturesExecutor(workers=2), schema=kloepy.KloeSchema, metadata_cache={})
     fileset = {"data": {"files": {str(samples / "run88220_h2root.root"): "PROD2NTU/h1"}}}

@@ -62,7 +62,8 @@ def reused(summary):
 
 
 @pytest.mark.parametrize(
-    ("options", "files"), [({}, 1), ({"chunk_size": 24}, 2), ({"workers": 2}, 2)]
+    ("options", "files"),
+    [({}, 1), ({"chunk_size": 24}, 2), pytest.param({"workers": 2}, 2, marks=pytest.mark.long)],
 )
 def test_bundles_hold_what_separate_files_would(inputs, tmp_path, options, files):
     apart = production.process(inputs, tmp_path / "apart")
@@ -191,6 +192,7 @@ class Killed(BaseException):
     pass
 
 
+@pytest.mark.long
 def test_every_event_counts_once_after_a_kill_at_any_step(inputs, output, tmp_path, monkeypatch):
     """Two inputs change, so that a job cuts them out of one bundle and publishes another."""
     for number in 1, 2:

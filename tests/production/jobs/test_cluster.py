@@ -33,6 +33,7 @@ def assert_equal_everywhere(source, folder, cluster, chunk_size):
             assert_same(kloepy.read(pattern), kloepy.read(folder / "one" / file))
 
 
+@pytest.mark.long
 def test_old_files_give_the_same_events_everywhere(tmp_path, samples, cluster):
     assert_equal_everywhere(samples / "run88220_h2root.root", tmp_path, cluster, 300)
 
@@ -104,6 +105,22 @@ def test_a_worker_refuses_another_file_under_the_planned_path(tmp_path, cluster)
     assert "a worker finds another file there" in failed["error"]
     assert production.process(path, tmp_path / "out")["inputs"][0]["reused"] == 0
     assert kloepy.read(tmp_path / "out/dst/ksl").run.to_list() == [2, 2]
+
+
+@pytest.mark.parametrize("cause", ["has another kloepy", "does not see the output folder"])
+def test_a_worker_that_is_not_as_the_job_does_nothing(
+    tmp_path, ntuple, cluster, monkeypatch, cause
+):
+    def spoil(done, total):
+        if "kloepy" in cause:
+            monkeypatch.setattr("kloepy.production.jobs._executor._code", lambda: "other")
+        else:
+            for folder in list(tmp_path.glob(".kloepy/*/")):
+                folder.rmdir()
+
+    way = {"scheduler": cluster.scheduler_address, "progress": spoil}
+    (failed,) = production.process(ntuple, tmp_path, **way)["failed"]
+    assert failed["error"].startswith(f"{ntuple}: a worker {cause}")
 
 
 def test_old_files_open_in_a_users_fresh_workers(samples):

@@ -16,6 +16,8 @@ import kloepy
 from kloepy import production
 from support import assert_same, ntuple_branches, write_tree
 
+pytestmark = pytest.mark.usefixtures("no_pictures")
+
 PROCESS = [sys.executable, "-m", "kloepy", "process"]
 
 
@@ -55,6 +57,7 @@ def inputs(tmp_path_factory):
     return folder / "in", folder / "out"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("victim", ["driver", "worker"])
 def test_a_killed_job_is_finished_by_the_next(tmp_path, inputs, victim):
     chance = random.Random(os.environ.get("KLOEPY_KILL_SEED", "1") + victim)
