@@ -270,3 +270,13 @@ def test_a_particles_fate_follows_from_where_and_how_it_ends(following, end, fat
     definition.SetPDGStable.assert_called_with(False)
     assert follower.history.particles["fate"][0] == fate
     assert follower.history.vertices["t"][1:] == pytest.approx([399] * (fate == Fate.DECAYED))
+
+
+def test_listed_particles_get_lives_and_streams_of_their_own_until_the_event_is_full(following):
+    follower = following("K-")
+    for count in 900, 100, 99:
+        follower.step_in_cavity(step(secondaries=[track(211)] * count), False)
+    made = follower.history.particles[1:]
+    assert (len(made), len(set(made["stream"])), made["vertex"][-1]) == (999, 999, 2)
+    assert (made["lives"].mean(), set(made["mode"])) == (pytest.approx(1, abs=0.13), {-1})
+    assert np.isnan(made["x_first"]).all()

@@ -1,8 +1,6 @@
-"""Geant4's geometry as it exports it, and the care of its data sets and processes."""
+"""Geant4's geometry as it exports it, and the care of its data sets."""
 
 import xml.etree.ElementTree as ET
-from pathlib import Path
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,7 +9,7 @@ from scipy.spatial.transform import Rotation
 import kloepy
 from kloepy import simulation
 from kloepy.detector.internal import slabs
-from kloepy.simulation.transport.geant4 import _data, _process, _run
+from kloepy.simulation.transport.geant4 import _data, _run
 
 
 def plain(element, key="name"):
@@ -124,26 +122,6 @@ def test_a_gdml_file_needs_a_folder(geant4, tmp_path):
 @pytest.mark.parametrize(("run", "like"), [(49_999, 0), (50_000, 50_000), (88_220, 50_000)])
 def test_runs_with_the_same_walls_share_a_setup(run, like):
     assert _run._setup(kloepy.Conditions(run=run)).run == like
-
-
-def test_an_idle_engine_serves_again_unless_it_died_or_has_another_setup(monkeypatch):
-    engines = []
-
-    def start(setup, data):
-        engines.append(mock.Mock(key=(setup, data, _process.os.getpid()), is_alive=True))
-        return engines[-1]
-
-    monkeypatch.setattr(_process, "_Engine", start)
-    monkeypatch.setattr(_process, "_idle", [])
-    for setup in "aab":
-        _process.ask(setup, Path(), "message")
-    engines[1].is_alive = False
-    assert _process.ask("b", Path(), "message") is engines[2].ask.return_value
-    assert [(each.ask.call_count, each.close.call_count) for each in engines] == [
-        (2, 1),
-        (1, 1),
-        (1, 0),
-    ]
 
 
 def fill(folder):
