@@ -117,3 +117,11 @@ def test_a_straight_free_path_ends_at_the_wall_ahead():
         [5, 13]
     )
     assert internal.free_path(WALLS, 7, outwards._replace(x=18.0, y=24.0), 0.0) > 1e6
+
+
+def test_a_curved_free_path_allows_for_the_worst_bend():
+    """In r²/2, the gap closes by at most v s + a s²/2."""
+    outside = internal.free_path(WALLS, 7, FreeState(18.0, 24.0, 50.0, -1.0, 0.0, 0.5), 0.1)
+    assert 18 * outside + (3 - 1) * outside**2 / 2 == pytest.approx((30**2 - 25.1**2) / 2)
+    inside = internal.free_path(WALLS, 7, FreeState(3.0, 4.0, 2.0, 0.0, -1.0, 0.5), 0.1)
+    assert -3 * inside + (1 + 1.25) * inside**2 / 2 == pytest.approx((100 - 29) / 2)

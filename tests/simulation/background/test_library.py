@@ -131,3 +131,20 @@ def test_what_is_no_library_is_refused(library):
     for wrong in events, library[:0], "library.root":
         with pytest.raises(kloepy.KloepyError, match="not a library"):
             kloepy.simulate("gun", 1, seed=1, background=wrong)
+
+
+def test_masked_events_are_left_out_and_missing_charges_are_zero():
+    wires = rows("WireDigit", *[[dict(layer=1, wire=5, tdc=700)]] * 2)
+    events = events_of(
+        *[[hit(400, 0, 0.0, NEAR), hit(e, 20)] for e in (7, 9)], t0=[30, 30], WireDigit=wires
+    )
+    library = extract_background(ak.mask(events, [False, True]))
+    assert energies(library) == [[9]]
+    assert from_library(library, np.array([0]))[1].values["charge"].tolist() == [0]
+
+
+def test_events_name_the_file_of_their_library(library, tmp_path):
+    stored = kloepy.read(kloepy.write(tmp_path / "library.root", library))
+    record = kloepy.provenance(kloepy.simulate("gun", 1, seed=1, background=stored))
+    assert record["inputs"] == record["simulation"]["library"] == [str(tmp_path / "library.root")]
+    assert record["origins"] == []

@@ -1,6 +1,7 @@
 """What is read from the files of other generators, and the limits on it."""
 
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -180,3 +181,20 @@ def test_a_new_particles_mass_may_be_one_per_cent_off(read, tmp_path, mass, is_t
     else:
         with pytest.raises(kloepy.KloepyError, match=f"with {mass} MeV, but"):
             read(text, decay_table=table)
+
+
+def test_a_bare_name_is_a_file_unless_a_process_has_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in "mine", "gun":
+        (tmp_path / name).write_text(lhe(PHOTON, PHOTON))
+    counts = [
+        len(simulation.generate(each, 1, seed=1).Particle[0])
+        for each in ("mine", "gun", Path("gun"))
+    ]
+    assert counts == [2, 1, 2]
+
+
+def test_an_event_without_a_weight_counts_once_among_weighted_ones(read):
+    events = read(babayaga((1, ""), (2, 3.0)))
+    assert events.gen_weight.to_list() == [1, 3]
+    assert analysis.generator_totals(events)[:3] == (2, 4, 10)
