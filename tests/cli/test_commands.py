@@ -38,6 +38,7 @@ def test_inspect(run, ntuple):
     assert "weight" in words
 
 
+@pytest.mark.long
 def test_demo_leaves_results(run, tmp_path):
     status, out, _ = run("demo", "-o", tmp_path, "-n", 200)
     assert (status, "200 events read" in out) == (0, True)

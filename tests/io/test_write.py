@@ -52,6 +52,7 @@ def test_plain_uproot_sees_nanoaod_names_and_provenance(tmp_path, rich, ntuple):
     assert kloepy.Config.from_dict(record["config"]) == kloepy.Config()
 
 
+@pytest.mark.long
 def test_rdataframe_reads_it_and_we_read_its_copy(tmp_path, rich):
     script = """
 frame = ROOT.RDataFrame("Events", sys.argv[1])
@@ -99,9 +100,11 @@ def test_the_header_is_compressed_and_root_reads_it_after_many_batches(tmp_path,
         key = file.key("Events")
         assert key.fNbytes < key.fObjlen / 2
     assert_same(kloepy.read(path, entry_start=129 * len(events)).Cluster, events.Cluster)
-    printed = run_root(
-        f"print(ROOT.RDataFrame('Events', {str(path)!r}).Sum('nCluster').GetValue())"
-    )
+    script = """
+file = ROOT.TFile(sys.argv[1])
+print(file.Get("Events").Draw("Cluster_energy", "Cluster_energy > 0", "goff"))
+"""
+    printed = run_root(script, path)
     assert float(printed) == 130 * ak.count(events.Cluster.energy)
 
 

@@ -14,7 +14,7 @@ from kloepy.chain._schedule import plan
 from kloepy.events._build import columns_of
 from support import assert_same, ntuple_branches, write_tree
 
-SHIPPED = ["etappg", "interf_old", "prod2root_head"]
+SHIPPED = ["etappg", "interf_old", pytest.param("prod2root_head", marks=pytest.mark.long)]
 LEAF = re.compile(r"(\w+)(?:\[([a-zA-Z]\w*)\])?((?:\[\d+\])*)/(\w)(?:=(\w+))?")
 TYPES = {"F": "f4", "I": "i4", "i": "u4", "b": "u1", "s": "u2"}
 # Where each group's values are in the samples, written down apart from the dialects' own files.

@@ -97,6 +97,7 @@ def test_root3_entry_count_is_a_float(ntuple, events, monkeypatch):
     assert runner({"old": [str(ntuple)]}, lambda chunk: [len(chunk)], treename=TREE) == [12, 12]
 
 
+@pytest.mark.long
 def test_old_compression_and_vectors_as_root_writes_them(ntuple, events, tmp_path):
     script = """
 frame, out = ROOT.RDataFrame("PROD2NTU/h1", sys.argv[1]), ROOT.RDF.RSnapshotOptions()

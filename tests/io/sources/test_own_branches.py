@@ -104,6 +104,7 @@ def test_a_real_stream_gives_its_ntuple_back(samples, tmp_path):
     assert_same(stream[events.fields], events[np.isin(events.event, stream.event)])
 
 
+@pytest.mark.long
 def test_what_no_tree_of_kloepys_can_hold_is_said(ntuple, tmp_path):
     script = """
 ROOT.gInterpreter.Declare("auto name() { return std::string(\\"x\\"); }")

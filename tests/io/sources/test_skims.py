@@ -26,6 +26,7 @@ frame.Snapshot("Events", sys.argv[2])
 """
 
 
+@pytest.mark.long
 def test_a_snapshot_with_cut_rows_is_read(tmp_path, events):
     whole, cut, uneven = (tmp_path / f"{name}.root" for name in ("whole", "cut", "uneven"))
     run_root(SNAPSHOTS, kloepy.write(whole, events), cut, uneven)
