@@ -71,6 +71,26 @@ def test_a_stale_counter_of_a_copy_gives_way_to_its_lists(tmp_path):
     assert kloepy.read(path, collections="Cluster.energy").Cluster.energy.to_list() == TWO
 
 
+def test_links_into_rows_that_a_copy_has_lost_are_left_out(tmp_path):
+    branches = dict(nCluster=[3, 1], Cluster_energy=TWO, nCell=[1, 1], Cell_cluster=[[2], [0]])
+    path = write_tree(tmp_path / "f.root", branches | {"Cell_t": [[1.5], [2.5]]})
+    with pytest.warns(kloepy.DataWarning, match="Cell.cluster is left out, since rows of Cluster"):
+        assert "cluster" not in kloepy.read(path).Cell.fields
+
+
+def test_columns_that_were_cut_unevenly_are_an_error(tmp_path):
+    branches = dict(nCluster=[2, 1], Cluster_energy=[[9.0], [7.0]], Cluster_t=TWO)
+    cause = "entry 0, branch 'Cluster_energy' has 1 values.* 'Cluster_t' has 2: cut all of Cluster"
+    with pytest.raises(FileError, match=cause):
+        kloepy.read(write_tree(tmp_path / "f.root", branches))
+
+
+def test_a_name_of_any_length_is_read_back(tmp_path):
+    fields = {"a" * 255: [1], "b" * 254: [2]}
+    events = kloepy.read(kloepy.write(tmp_path / "f.root", make_events(fields)))
+    assert {name: events[name].to_list() for name in events.fields} == fields
+
+
 def test_tags_alone_do_not_make_a_tree_kloepys(tmp_path):
     path = write_tree(tmp_path / "f.root", dict(nrun=[5], nev=[6], Tag_a=[True]))
     assert kloepy.read(path).fields == ["run", "event", "Tag_a"]

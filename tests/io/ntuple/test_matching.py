@@ -79,6 +79,11 @@ def test_a_branch_is_standard_only_where_it_fits(write, branches, counters, foun
     assert (sorted(columns(info)), info.notes) == (sorted(found), [])
 
 
+def test_the_dialect_with_most_of_its_telltales_is_recognised(write):
+    path = write(dict(indv=[1], TRKIN3=[1], itlayer=[1]))
+    assert kloepy.io.inspect(path).dialect == "prod2root_head"
+
+
 def test_a_renamed_list_may_have_another_blocks_counter(write):
     path = write(dict(xv=[[1.0]], mine=[[2.0]]), {"xv": "nv", "mine": "nv"})
     assert kloepy.read(path, rename={"mine": "Enecl"}).Cluster.energy.to_list() == [[2]]

@@ -150,3 +150,14 @@ def test_a_counter_must_fit_a_fixed_size_array(tmp_path, count):
     assert ak.num(kloepy.read(path, entry_stop=2).Vertex).to_list() == [2, 0]
     with pytest.raises(kloepy.KloepyError, match=f"entry 2.* has 2 values.* count of {count} "):
         kloepy.read(path)
+
+
+def test_an_id_may_be_zero_or_negative(tmp_path):
+    ids = dict(Cur=[[1.0] * 3] * 2, trkind=[[-1, 5, 0], [0, -1, 5]], trknumv=[[0, -1], [-1, 0]])
+    events = kloepy.read(write_tree(tmp_path / "f.root", ids))
+    assert events.VertexTrack.track.to_list() == [[2, 0], [1, 0]]
+
+
+def test_a_link_into_a_block_that_is_not_there_is_kept_if_it_is_an_index(tmp_path):
+    path = write_tree(tmp_path / "f.root", dict(Cadd=[[7, 7]], iclu=[[0, 90]]))
+    assert kloepy.read(path).Cell.cluster.to_list() == [[-1, 89]]

@@ -1,17 +1,13 @@
 """From columns to branches, on small events whose values are worked out by hand."""
 
-import json
 import math
-import warnings
 
 import awkward as ak
 import numpy as np
 import pytest
-import uproot
 
 import kloepy
 from kloepy.events import make_events
-from kloepy.io import _write_ntuple
 from kloepy.io.ntuple import Ntuple, load_dialect, unfilled_in_words
 
 NAN = math.nan
@@ -152,6 +148,26 @@ def test_a_stored_particle_code_stays_while_it_means_the_same():
 
 
 @pytest.mark.parametrize(
+    ("links", "is_linked", "ids"),
+    [("id", True, [7, 3]), ("position", True, [1, 2]), ("position", False, [7, 3])],
+)
+def test_tracks_are_numbered_afresh_only_for_links_by_position(links, is_linked, ids):
+    events = made(Track=dict(stored_id=[[7, 3]]), Hit={"track" if is_linked else "layer": [[1]]})
+    assert branch(events, "trkind", conventions={"track_links": links}) == ids
+
+
+def test_a_stored_word_wins_over_a_flag_that_contradicts_it():
+    trigger = dict(code=[2], calorimeter=[True], chamber=[True])
+    events = made(Trigger=trigger, StoredWord=dict(filter=[5]), stored_filter=[True])
+    assert laid_out(events).conflicts == {
+        "Trigger.chamber": "Trigger.code",
+        "stored_filter": "StoredWord.filter",
+    }
+    assert (branch(events, "type"), branch(events, "eclfilfo")) == ([2], [5])
+    assert branch(made(stored_filter=[True], Filter=dict(passed=[False])), "eclfilfo") == [2**20]
+
+
+@pytest.mark.parametrize(
     ("stored", "codes"),
     [
         (dict(StoredStream=dict(rpi=[True])), [3]),
@@ -239,26 +255,3 @@ def test_unfilled_branches_are_named_by_whole_blocks_where_possible():
     assert unfilled_in_words("eclstream ecltagnum eclword eclevtype tcl bene".split()) == (
         "These blocks are empty: StoredTag. These branches hold zeros: bene, Tcl."
     )
-
-
-def test_an_export_has_zlib_baskets_of_a_fixed_size_and_says_what_it_is(tmp_path, monkeypatch):
-    monkeypatch.setattr(_write_ntuple, "_ENTRIES", 3)
-    dialect = {"branches": "nrun nev mcflag", "tree": "/a/b"}
-    with warnings.catch_warnings(action="error"):
-        path = kloepy.write(
-            tmp_path / "f.root", made(run=range(7), event=range(7)), dialect=dialect
-        )
-    with uproot.open(path) as file:
-        assert (file.file.compression.name, file["a/b"].title) == ("ZLIB", "PROD2NTU")
-        assert file["a/b/nrun"].entry_offsets == [0, 3, 6, 7]
-        assert json.loads(file["kloepy_export"]) == dict(
-            format_version=1, tree="a/b", dialect=dialect, unfilled=["mcflag"],
-            provenance={"kloepy": kloepy.__version__},
-        )  # fmt: skip
-    assert kloepy.io.inspect(path, tree="a/b;1").columns == ["run", "event"]
-
-
-@pytest.mark.parametrize("dialect", [None, "prod2ntu"])
-def test_no_chunks_make_no_file(tmp_path, dialect):
-    with pytest.raises(kloepy.KloepyError, match="no chunk to take the columns from"):
-        kloepy.write(tmp_path / "f.root", [], dialect=dialect)

@@ -16,10 +16,10 @@ import uproot
 import kloepy
 from kloepy.errors import FileError
 from kloepy.io.internal import Encoder, identity_at, open_file
-from kloepy.io.root import Tree, _encode, counted_for
+from kloepy.io.root import NATIVE, Branch, Tree, _encode, baskets_of, counted_for
 from kloepy.io.root._baskets import Baskets, Offsets, _without_headers
 from kloepy.io.root._compression import unpack
-from kloepy.io.root._interpret import _with_range
+from kloepy.io.root._interpret import _plain_type, _with_range
 from kloepy.io.root._local import LocalSource, ReopeningSource
 from support import write_tree
 
@@ -143,6 +143,30 @@ def test_a_basket_that_contradicts_itself_is_damaged(
         Tree.open(directory, "f", "t").array(name, 0, stop)
 
 
+def test_a_range_reads_only_its_own_baskets_and_not_the_last_one_again(tmp_path):
+    path = kloepy.write(tmp_path / "f.root", [ak.Array({"x": [n, n + 1]}) for n in (1, 3, 5, 7)])
+    with uproot.open(path) as file:
+        sizes = file["Events/x"].member("fBasketBytes").tolist()
+    with open_file(str(path), is_kept=True) as directory:
+        tree, source = Tree.open(directory, "f", "Events"), directory.file.source
+        before = source.num_requested_bytes
+        assert tree.plain("x", 2, 3).values.tolist() == [3]
+        assert tree.plain("x", 3, 6).values.tolist() == [4, 5, 6]
+        assert source.num_requested_bytes - before == sizes[1] + sizes[2]
+
+
+@pytest.mark.parametrize(
+    ("leaf", "expected"),
+    [
+        (("TLeafS", "x[n][2][3]", 6, True, True), ("u2", True, (2, 3))),
+        (("TLeafF", "x[2][3]", 5, False, False), None),
+        (("TLeafF", "x[n]", 1, False, False), None),
+    ],
+)
+def test_a_leaf_is_plain_only_if_its_title_agrees_with_its_length(leaf, expected):
+    assert _plain_type(*leaf) == expected
+
+
 def test_baskets_come_from_any_of_uproots_sources_and_end_with_the_tree(stored):
     with uproot.open(io.BytesIO(stored[0])) as file:
         baskets = Baskets.of(file["t/many"], file["t/many"].interpretation)
@@ -178,6 +202,19 @@ def test_events_are_cut_into_baskets_of_a_fixed_size(tmp_path, monkeypatch):
         tree = file["Events"]
         assert tree["x"].entry_offsets == [0, 3, 6, 8]
         assert tree.arrays(["x", "label"]).to_list() == events.to_list()
+
+
+def test_a_basket_holds_at_most_a_gigabyte():
+    huge = Branch(np.broadcast_to(np.uint8(0), 2**30 + 1))
+    with pytest.raises(kloepy.KloepyError, match="x is too large for ROOT's baskets"):
+        baskets_of({"x": huge}, range(2**30 + 1), NATIVE)
+
+
+def test_an_encoder_that_has_forgotten_shares_no_baskets():
+    earlier = Encoder(events := ak.Array({"x": [1, 2]}))
+    (before,) = earlier.batches(0, 2)
+    earlier.forget()
+    assert next(Encoder(events, earlier).batches(0, 2)).baskets["x"] is not before.baskets["x"]
 
 
 def test_the_header_counts_the_bytes_that_the_baskets_have(tmp_path):

@@ -152,6 +152,12 @@ def test_a_failed_write_keeps_the_old_file(tmp_path, error, message):
     assert [each.read_text("utf-8") for each in path.parent.iterdir()] == ["φ\\udcff"]
 
 
+def test_kloepys_own_errors_pass_as_they_are(tmp_path):
+    for guard in reading("f", "it"), replacing(tmp_path / "f"):
+        with pytest.raises(FileError, match=r"^told$"), guard:
+            raise FileError("told")
+
+
 def test_a_file_is_on_the_disk_before_it_takes_its_name(tmp_path, monkeypatch):
     path, seen = tmp_path / "f", []
     monkeypatch.setattr("os.fsync", lambda _: seen.append(path.exists()))

@@ -4,8 +4,9 @@ import uproot
 
 import kloepy
 from kloepy.io.root import open_file, tree_names
-from kloepy.io.root._header import _Reader, plain_tree
+from kloepy.io.root._header import _Reader, _UnusualError, plain_tree
 from kloepy.io.root._interpret import interpretation_of
+from support import write_tree
 
 OF_BRANCH = "fName fWriteBasket fEntries fTotBytes fBasketBytes fBasketEntry fBasketSeek".split()
 OF_LEAF = "fName fTitle fLen fIsUnsigned".split()
@@ -61,3 +62,38 @@ def test_a_header_that_has_lost_a_byte_is_never_accepted(ntuple):
     for position in range(0, len(data) // 2, 97):
         with pytest.raises(Exception):  # noqa: B017, PT011
             _Reader(data[:position] + data[position + 1 :], key.fKeylen).tree()
+
+
+@pytest.fixture(scope="module")
+def one_branch(tmp_path_factory):
+    path = write_tree(tmp_path_factory.mktemp("header") / "f.root", {"a": np.int32([1])}, "t")
+    with uproot.open(path) as file:
+        key = file.key("t")
+        return key.get_uncompressed_chunk_cursor()[0].raw_data.tobytes(), key.fKeylen
+
+
+@pytest.mark.parametrize(
+    ("mark", "at", "bit"),
+    [
+        (b"", 0, 0x40),  # the tree has no length
+        (b"", 5, 0x01),  # its version
+        (b"", 6, 0x40),  # its name has no length
+        (b"TBranch\0", -8, 0x40),  # the branch has none
+        (b"TBranch\0", -4, 0x80),  # it is a reference to an object
+        (b"TBranch\0", -30, 0x01),  # the list's length
+        (b"TBranch\0", -26, 0x02),  # the version of its TObject
+        (b"TBranch\0", -18, 0x10),  # which is referred to
+        (b"TBranch\0", -17, 0x01),  # and has a name
+        (b"TBranch\0", 6, 0x01),  # the branch's class
+        (b"TBranch\0", 11, 0x01),  # its length
+        (b"TBranch\0", 21, 0x02),  # the version of its TObject
+        (b"TBranch\0", 29, 0x10),  # which is referred to
+        (b"TLeafI\0", 5, 0x0A),  # the leaf is of text
+        (b"TLeafI\0", 16, 0x01),  # its length
+    ],
+)
+def test_anything_unusual_in_a_header_is_left_to_uproot(one_branch, mark, at, bit):
+    data, key_length = bytearray(one_branch[0]), one_branch[1]
+    data[data.index(mark) + at] ^= bit
+    with pytest.raises(_UnusualError):
+        _Reader(bytes(data), key_length).tree()

@@ -12,6 +12,7 @@ import pytest
 
 import kloepy
 from kloepy.errors import FileError, MissingFileError
+from kloepy.io.root._remote import download_if_needed
 from support import assert_same, write_run
 
 
@@ -63,6 +64,13 @@ def web(ntuple):
 def test_a_served_file_is_read(web, way, events, tmp_path):
     assert_same(kloepy.read(f"{web}/{way}/a.root?token=*"), events)
     assert kloepy.production.process(f"{web}/{way}/a.root", tmp_path)["events_read"] == 24
+
+
+def test_a_file_is_downloaded_only_if_its_server_gives_no_ranges(web, ntuple):
+    assert download_if_needed(f"{web}/ranges/a.root") is None
+    with download_if_needed(f"{web}/whole/a.root") as copy:
+        copy.seek(0)
+        assert copy.read() == ntuple.read_bytes()
 
 
 @pytest.mark.parametrize(

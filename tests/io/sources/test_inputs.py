@@ -7,6 +7,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from unittest import mock
 
+import fsspec
 import pytest
 
 from kloepy.errors import FileError, MissingFileError, UsageError
@@ -51,6 +52,18 @@ def paths(source, **options):
 )
 def test_a_name_stands_for_its_files_in_order(source, found):
     assert paths(source) == found
+
+
+@pytest.mark.parametrize(
+    ("url", "names"), [("memory://kloe/?.root", ["a", "b"]), ("memory://kloe/", ["a", "b", "z/c"])]
+)
+def test_a_url_may_be_a_pattern_or_a_folder(url, names):
+    memory = fsspec.filesystem("memory")
+    memory.pipe({f"/kloe/{name}": b"" for name in ("b.root", "a.root", "z/c.root", "d.txt")})
+    try:
+        assert paths(url) == [f"memory://kloe/{name}.root" for name in names]
+    finally:
+        memory.rm("/kloe", recursive=True)
 
 
 def test_a_pattern_that_matches_a_folder_and_its_files_gives_each_once():

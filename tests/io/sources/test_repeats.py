@@ -52,6 +52,8 @@ def test_the_first_event_that_comes_again_is_named_once_with_both_files(file):
         (dict(event=[3, 5]), dict(event=[5, 6]), True),
         (dict(event=[3]), dict(event=[5, 5]), True),
         (dict(event=[5], run=8), dict(event=[5]), False),
+        (dict(event=[5], run=8), dict(event=[2**39 + 5]), False),
+        (dict(event=[5], run=2**23 - 1), dict(event=[5], run=2**22 - 1), False),
         (dict(event=[0]), dict(event=[0]), False),
         (dict(event=[1], energy=[[2.0]]), dict(event=[1], energy=[[3.0]]), True),
     ],
@@ -77,6 +79,11 @@ def test_a_simulated_event_is_known_by_its_rows_too(file, kind, second, named):
 def test_real_events_among_simulated_ones_need_no_rows(file):
     paths = [file([1, 2], is_mc=[True, False], energy=[[n], [n]]) for n in (2.0, 3.0)]
     assert "event 2 of run 7" in told(*paths)[0]
+
+
+def test_a_faulty_column_that_nobody_asked_for_gives_way_to_the_next(file):
+    faulty = dict(is_mc=True, energy=[[2.0]], nclu=[0], pxt=[[3.0]])
+    assert len(told(file([1], **faulty), file([1], **faulty), collections=())) == 1
 
 
 def test_a_column_of_zeros_does_not_tell_events_apart(file):

@@ -34,6 +34,16 @@ short = tree("short", 2, **header)
 for name in "late", "phid":
     short.Branch(name, kept[0], name + "/I").Fill()
 
+objects = tree("objects", 0, **header)
+energies, label, beam = ROOT.std.vector("float")(), ROOT.std.string("x"), ROOT.TVector3(1, 2, 3)
+for name, value in ("Enecl", energies), ("label", label), ("beam", beam):
+    objects.Branch(name, value)
+for energy in 1.5, 2.5, 3.5:
+    objects.Fill()
+    energies.push_back(energy)
+kept.append(ROOT.TNtuple("floats", "", "t0clu0:Bx"))
+kept[-1].Fill(1.5, 2.5)
+
 file.mkdir("in").cd()
 fits = tree("fits", 2, NRUN=("NRUN/I", [9]), t0clu0=("t0clu0/F", [1.5]))
 tree("longer", 3, nv=("nv/I", [1]), xv=("xv[nv]/F", [1]))
@@ -83,6 +93,19 @@ def test_a_branch_that_is_shorter_than_its_tree_is_left_out(path):
     assert kloepy.read(path, tree="short", collections=()).fields == info.columns
     with pytest.raises(FileError, match="branch 'late'"):
         kloepy.read(path, tree="short", collections=(), branches="late")
+
+
+def test_vectors_and_text_are_read_and_other_objects_are_named(path):
+    with pytest.warns(kloepy.DataWarning, match="'beam' is left out, since it holds objects"):
+        events = kloepy.read(path, tree="objects", entry_start=1)
+    assert events.Cluster.energy.to_list() == [[1.5], [1.5, 2.5]]
+    assert events.label.to_list() == ["x", "x"]
+    quiet = kloepy.read(path, tree="objects", collections="Cluster")
+    assert quiet.Cluster.energy.to_list() == [[], [1.5], [1.5, 2.5]]
+
+
+def test_a_tntuple_is_a_tree_too(path):
+    assert kloepy.read(path, tree="floats").to_list() == [dict(t0=1.5, Beam=dict(x=2.5))]
 
 
 def test_only_a_friend_that_goes_entry_by_entry_is_adopted(path):
