@@ -37,6 +37,27 @@ def test_every_branch_of_the_real_ntuple_is_known(samples):
     assert (info.other_branches, info.notes, info.dialect) == ([], [], "prod2ntu")
 
 
+def test_each_block_has_the_room_that_the_real_ntuple_declares(samples):
+    with uproot.open(samples / "run88220_h2root.root") as file:
+        leaves = [branch.count_leaf for branch in file["PROD2NTU/h1"].branches]
+    room = {leaf.member("fName"): leaf.member("fMaximum") for leaf in leaves if leaf}
+    assert room["nclu"] == 100
+    assert {name: BLOCKS[BRANCHES[name].owner].limit for name in room} == room
+
+
+def test_the_other_blocks_have_the_room_of_prod2roots_arrays():
+    """The sizes are those of ref/Struct.hh in github.com/nenprio/prod2root."""
+    room = {
+        20: "ndedx", 30: "nvtxmc ntvold", 40: "nlete ntclold", 50: "ntmc", 96: "nccle",
+        100: "npclu ncluo nmcpar ntold", 300: "ntele npack ntel npiz nfhi", 500: "ndhsp",
+        1000: "nqihi", 1500: "ndtce ndtce0 ndhre", 1920: "nqcalt nqcthele nhetdcs",
+        2000: "ncel ncelmc ncs ncsmc", 2500: "ndhit", 4032: "nitce",
+    }  # fmt: skip
+    for size, counters in room.items():
+        assert {BLOCKS[BRANCHES[name].owner].limit for name in counters.split()} == {size}
+    assert BLOCKS["OldVertex"].limit == BLOCKS["Vertex"].limit
+
+
 def test_trigger_and_classification(real, stored):
     assert real.Trigger.chamber.to_list() == (stored["type"] == 6).to_list()
     assert ak.all(real.Trigger.calorimeter & real.Trigger.accepted)
