@@ -60,8 +60,8 @@ def test_simulate_forces_decays_and_fails_cleanly(run, tmp_path):
 
 def test_validate_fails_when_a_figure_does(run, monkeypatch):
     figures = [
-        validation.Figure("good", 1.234, 0.05, "cm", high=2),
-        validation.Figure("bad", 3, 0, low=4),
+        validation.Figure("good", 1.234, 0.05, "cm", low=0, high=2),
+        validation.Figure("bad", 3, 0, low=4, high=5),
     ]
     monkeypatch.setitem(validation._validate._MEASURE, "photons", lambda study: iter(figures))
     status, out, _ = run("validate", "photons")
