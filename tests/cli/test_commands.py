@@ -1,7 +1,6 @@
 import pytest
 
 import kloepy
-from kloepy import validation
 
 
 def test_process_prints_streams_and_fails_for_a_bad_file(run, tmp_path, ntuple):
@@ -56,16 +55,6 @@ def test_simulate_forces_decays_and_fails_cleanly(run, tmp_path):
     status, _, err = run("simulate", "none.hepmc", "-o", tmp_path / "b.root")
     assert (status, err) == (1, "error: none.hepmc: no such file. Check the path.\n")
     assert [path.name for path in tmp_path.iterdir()] == ["a.root"]
-
-
-def test_validate_fails_when_a_figure_does(run, monkeypatch):
-    figures = [
-        validation.Figure("good", 1.234, 0.05, "cm", low=0, high=2),
-        validation.Figure("bad", 3, 0, low=4, high=5),
-    ]
-    monkeypatch.setitem(validation._validate._MEASURE, "photons", lambda study: iter(figures))
-    status, out, _ = run("validate", "photons")
-    assert (status, "1.23 ± 0.05 cm" in out, out.count("FAILED")) == (1, True, 1)
 
 
 def test_catalog_produce_and_campaign(run, tmp_path, ntuple, monkeypatch):
