@@ -92,16 +92,17 @@ def test_the_radiator_has_the_exponent_of_kuraev_and_fadin():
     )
 
 
-def test_a_cross_section_is_folded_with_the_radiator():
+def test_a_cross_section_is_folded_with_the_radiator(monkeypatch):
     born = np.where(np.arange(500) < 100, 7.0, 2.0)[None]  # from 600 MeV, with a step at 700
     channel = _collisions.Channel(0, 0, born, 600.0, 1.0, 7.0, 0, 1.0, 1.0, 0.0, False)
+    monkeypatch.setattr(_processes, "_channel", lambda *_: channel)
+    beta, virtual = _born.radiator(1000, SPECIES)
 
-    def up_to(x):
-        return x**0.2 * (1 - 0.2 * x / 1.2 + 0.1 * x**2 / 2.2)
+    def up_to(x):  # the integral of β x^(β - 1) (1 - x + x²/2)
+        return x**beta * (1 - beta * x / (beta + 1) + beta * x**2 / (2 * beta + 4))
 
-    assert _processes._folded(channel, 1000, 0.2) == pytest.approx(
-        7 * up_to(0.64) - 5 * up_to(0.51), rel=1e-4
-    )
+    expected = virtual * (7 * up_to(0.64) - 5 * up_to(0.51))
+    assert cross_section("phi", conditions=SHARP) == pytest.approx(expected, rel=1e-4)
 
 
 def test_the_beams_spread_lowers_the_peak_of_the_phi():
