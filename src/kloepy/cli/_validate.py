@@ -1,6 +1,5 @@
 """``kloepy validate``."""
 
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,7 +11,7 @@ from kloepy.cli._console import print_table, report_error, say
 if TYPE_CHECKING:
     from kloepy.validation import Figure
 
-HEADINGS = ("measured", "tails", "required", "reference", "")
+HEADINGS = ("measured", "tails", "baseline", "", "reference or counts")
 
 
 def validate(
@@ -28,10 +27,10 @@ def validate(
     transport: options.Transport = None,
     workers: options.Workers = 1,
 ) -> None:
-    """Measure figures beside published ones; fail if one is out of tolerance."""
+    """Measure figures beside published ones; fail if one has drifted from its baseline."""
     from kloepy import validation
 
-    failed = 0
+    found: list[Figure] = []
     for name, figures in validation.validate(
         groups,
         scale=scale,
@@ -41,28 +40,34 @@ def validate(
         transport=transport or "fast",
         workers=workers,
     ):
-        failed += sum(not figure.passed for figure in figures)
+        found += figures
         if figures:
             print_table((name, *HEADINGS), map(figure_row, figures), "<<<<<<")
         else:
             say(f"{name}: skipped, since it needs the real samples (--samples).")
         say()
-    if failed:
-        report_error(f"{failed} figures are out of tolerance.")
-        raise typer.Exit(1)
+    _conclude(found, transport or "fast")
 
 
 def figure_row(figure: "Figure") -> tuple[str, ...]:
-    low, high = math.isfinite(figure.low), math.isfinite(figure.high)
-    required = f"{figure.low:.4g} to {figure.high:.4g}" if low and high else ""
-    required = required or (f"≥ {figure.low:g}" if low else f"≤ {figure.high:g}" if high else "")
-    verdict = "" if not required else "ok" if figure.passed else "FAILED"
-    measured = "no entries" if math.isnan(figure.value) else f"{_with_error(figure)} {figure.unit}"
-    return figure.name, measured, figure.tails, required, figure.reference, verdict
+    from kloepy.validation.internal import band, measured, references, verdict
+
+    judgement = band(figure), verdict(figure)
+    return figure.name, measured(figure), figure.tails, *judgement, references(figure)
 
 
-def _with_error(figure: "Figure") -> str:
-    if not figure.error > 0:
-        return f"{figure.value:.3g}"
-    digits = max(0, -math.floor(math.log10(figure.error / 2.5)))
-    return f"{figure.value:.{digits}f} ± {figure.error:.{digits}f}"
+def _conclude(figures: list["Figure"], transport: str) -> None:
+    from kloepy.validation.internal import verdict
+
+    verdicts = list(map(verdict, figures))
+    if transport != "fast":
+        say(f"No figure is judged, since the transport {transport} has no baselines.")
+    else:
+        say(f"Figures that keep to their baselines: {verdicts.count('ok')} of {len(figures)}.")
+        if unjudged := verdicts.count("not judged"):
+            say(f"Not judged, since they depend on the number of events: {unjudged}.")
+    if disagreeing := sum(bool(figure.disagreements) for figure in figures):
+        say(f"Figures that disagree with a reference, which is no failure: {disagreeing}.")
+    if failed := [figure.id for figure in figures if not figure.passed]:
+        report_error(f"These figures do not keep to a baseline: {', '.join(failed)}.")
+        raise typer.Exit(1)

@@ -1,5 +1,6 @@
 """Simulate with wrong constants, calibrate from the nominal ones, and compare."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -18,12 +19,28 @@ from kloepy.detector.conditions import CalorimeterConstants, Conditions, Timing
 from kloepy.events import concatenate, make_events
 from kloepy.events.internal import Table, numbers
 from kloepy.simulation import cross_section, simulate, simulate_chunks
-from kloepy.validation._figure import Figure, mean, share
+from kloepy.validation._figure import (
+    Figure,
+    rms,
+    share,
+)
+from kloepy.validation._reference import published, truth
 from kloepy.validation._statistics import Peak, peak
 from kloepy.validation._study import Study
 
 _DIGITS = "CellDigit", "WireDigit"
 _LARGE_ANGLES = {"min_polar_angle": np.radians(40)}
+# All channels share one sample and one draw of wrong constants, so their spread differs more
+# between seeds than its error says: by up to this share of itself.
+_SHARED_SCATTER = 0.2
+_STRAY_CHANNELS = 3  # good ones that another sample may list by chance
+# Each check's key, and its leeway in µm: another seed also draws other wrong offsets for the wires.
+_DRIFT_CHECKS = {
+    "largest mean residual at a central distance": ("residual", 10.0),
+    "central resolution, small cells": ("small_cells", 2.0),
+    "central resolution, large cells": ("large_cells", 2.0),
+    "largest central mean residual of a relation": ("worst_relation", 10.0),
+}
 
 
 def channels_closure(study: Study) -> Iterator[Figure]:
@@ -47,8 +64,23 @@ def channels_closure(study: Study) -> Iterator[Figure]:
     for part, kind in ("calorimeter", "cells"), ("chamber", "wires"):
         for state, true in faults[part].items():
             listed = getattr(getattr(found, part), state)
-            yield share(f"{state} {kind} found", np.isin(true, listed), low=95)
-            yield Figure("... and good ones listed so", len(np.setdiff1d(listed, true)), 0, high=0)
+            id = f"channels.{state}_{kind}"
+            yield share(
+                f"{state} {kind} found",
+                np.isin(true, listed),
+                id=f"{id}.found",
+                basis="size",
+                **truth(100),
+            )
+            yield Figure(
+                "... and good ones listed so",
+                len(np.setdiff1d(listed, true)),
+                0,
+                id=f"{id}.false",
+                basis="size",
+                leeway=_STRAY_CHANNELS,
+                **truth(0),
+            )
 
 
 def clock_closure(study: Study) -> Iterator[Figure]:
@@ -60,18 +92,27 @@ def clock_closure(study: Study) -> Iterator[Figure]:
     size = round(200 * cross_section("gammagamma"))
     result = _calibrate(study, _digits(study, "gammagamma", size, true, "CellDigit"), "time_scale")
     found = result.constants["calorimeter.tdc_slope_a"]
-    yield _off("t_RF", found, slope, 1e3 * Timing().period / slope, "ps", 4)
+    yield _off("t_RF", found, slope, 1e3 * Timing().period / slope, "ps", "clock.period")
     # δc is defined on the calibrated clock, so its error shows in the times of flight.
     other = _digits(study, "gammagamma", 4000, true, "CellDigit", first=size * 10)
     ours, exact = (_first_lag(other, each) for each in (result.conditions, true))
     error = 1e3 * result.constants["timing.delay"].error
     shift = peak(1e3 * (ours - exact))
     name = "δc: error of the times of flight"
-    yield Figure(name, shift.centre, error, "ps", -4, 4, tails=shift.tails("ps"))
+    yield Figure(
+        name, shift.centre, error, "ps", tails=shift.tails("ps"), id="clock.delay", **truth(0)
+    )
     if study.samples:
         value, error = bunch_period(study.samples.with_cells)
-        ends = 2.715 - 3 * error, 2.715 + 3 * error
-        yield Figure("period of real cluster times", value, error, "ns", *ends, "2.715 (paper)")
+        yield Figure(
+            "period of real cluster times",
+            value,
+            error,
+            "ns",
+            id="clock.real_period",
+            basis="samples",
+            **published(2.715, 0.0005),
+        )
 
 
 def _first_lag(events: ak.Array, conditions: Conditions) -> np.ndarray:
@@ -108,22 +149,53 @@ def cells_closure(study: Study) -> Iterator[Figure]:
 
     ours = result.conditions.calorimeter
     gains = 100 * (_gains(ours) / _gains(wrong) - 1)
-    yield _spread("error of the gains, from 10%", gains - gains.mean(), "%", high=2)
-    yield mean("error of the energy scale, from 5%", gains, "%", low=-1, high=1)
+    yield _spread("error of the gains, from 10%", gains - gains.mean(), "%", id="cells.gains")
+    # The mean gain is as uncertain as the scale that all cells share.
+    error = 100 * result.constants["calorimeter.energy_scale"].error / wrong.energy_scale
+    yield Figure(
+        "error of the energy scale, from 5%",
+        float(gains.mean()),
+        float(error),
+        "%",
+        id="cells.energy_scale",
+        basis="size",
+        **truth(0),
+    )
     delays = 1e3 * (_delays(ours) - _delays(wrong))
-    yield _spread("error of the time offsets, from 1 ns", delays - delays.mean(), "ps", high=50)
-    yield share("... within 150 ps", np.abs(delays - delays.mean()) < 150)
+    yield _spread(
+        "error of the time offsets, from 1 ns",
+        delays - delays.mean(),
+        "ps",
+        id="cells.time_offsets",
+    )
+    yield share(
+        "... within 150 ps",
+        np.abs(delays - delays.mean()) < 150,
+        id="cells.time_offsets_near",
+        basis="size",
+    )
     for name, start in ("light_speed", 1), ("attenuation_length", 10):
         errors = 100 * (ours.per_cell(name) / wrong.per_cell(name) - 1)
-        yield _spread(f"error of the {name.replace('_', ' ')}s, from {start}%", errors, "%")
+        yield _spread(
+            f"error of the {name.replace('_', ' ')}s, from {start}%",
+            errors,
+            "%",
+            id=f"cells.{name}",
+        )
     nominal = _resolutions(study, Conditions(), Conditions())
     before, after = (_resolutions(study, true, c) for c in (Conditions(), result.conditions))
     for name, best, old, new in zip(("energy", "time", "z"), nominal, before, after, strict=True):
-        ratio = new.width / best.width
-        error = ratio * np.sqrt(2 / study.size(8000))
-        reference = f"{old.width / best.width:.2f} before"
         label = f"photons' {name} resolution over nominal"
-        yield Figure(label, ratio, error, "", 0.9, 1.1, reference, new.tails())
+        yield _ratio(label, new, best, id=f"cells.resolution.{name}", basis="size", **truth(1))
+        yield _shared(
+            _ratio("... before calibrating", old, best, id=f"cells.resolution.{name}_before")
+        )
+
+
+def _ratio(name: str, found: Peak, best: Peak, **more: Any) -> Figure:
+    ratio = found.width / best.width
+    error = ratio * math.hypot(found.width_error / found.width, best.width_error / best.width)
+    return Figure(name, ratio, error, tails=found.tails(), **more)
 
 
 def _gains(constants: CalorimeterConstants) -> np.ndarray:
@@ -161,23 +233,35 @@ def wires_closure(study: Study) -> Iterator[Figure]:
     events = _digits(study, "cosmic", 60_000, true, *_DIGITS)
     first = _calibrate(study, events, "wire_offsets")
     errors = np.array(first.conditions.chamber.time_offset) - offsets
-    yield _spread("error of the offsets of 48 wires, from 8 ns", errors[::48], "ns", high=2)
+    yield _spread(
+        "error of the offsets of 48 wires, from 8 ns", errors[::48], "ns", id="wires.offsets"
+    )
     check = _calibrate(
         study, events[: len(events) // 4], "drift_check", conditions=first.conditions
     )
     name = "largest mean residual at a central distance"
-    yield Figure(f"{name}, before", *check.checks[f"{name} [µm]"], "µm", low=40)
+    yield _drift_check(f"{name}, before", check, name, "wires.before")
     result = _calibrate(study, events, "space_time", conditions=first.conditions)
     other = _digits(study, "cosmic", 60_000, true, *_DIGITS, first=10**8)
     check = calibrate(other, "drift_check", conditions=result.conditions)
-    for name, (value, error) in check.checks.items():
-        limit: dict[str, Any] = {"high": 40} if "mean" in name else {}
-        yield Figure(f"after: {name.removesuffix(' [µm]')}", value, error, "µm", **limit)
+    for name in _DRIFT_CHECKS:
+        yield _drift_check(f"after: {name}", check, name, "wires.after")
     relation = np.arange(drift.N_RELATIONS)
     ours, exact = (
         drift.drift_time(relation, drift.REACH / 3, c.chamber) for c in (result.conditions, true)
     )
-    yield _spread("error of the drift time in mid-cell, from 3%", 100 * (ours / exact - 1), "%")
+    yield _spread(
+        "error of the drift time in mid-cell, from 3%",
+        100 * (ours / exact - 1),
+        "%",
+        id="wires.drift_time",
+    )
+
+
+def _drift_check(label: str, result: Calibration, name: str, stem: str) -> Figure:
+    key, leeway = _DRIFT_CHECKS[name]
+    value, error = result.checks[f"{name} [µm]"]
+    return Figure(label, value, error, "µm", id=f"{stem}.{key}", basis="size", leeway=leeway)
 
 
 def field_closure(study: Study) -> Iterator[Figure]:
@@ -191,15 +275,28 @@ def field_closure(study: Study) -> Iterator[Figure]:
         ("kpm", 4000, {}),
     ]
     parts = [_digits(study, name, size, true, *_DIGITS, **how) for name, size, how in samples]
-    ours = _calibrate(study, concatenate(parts), "momentum").conditions.field
+    result = _calibrate(study, concatenate(parts), "momentum")
+    ours = result.conditions.field
     places = [(r, 0, z) for r in range(50, 151, 20) for z in range(0, 101, 20)]
     errors = np.array([100 * (ours.at(*at)[2] / true.field.at(*at)[2] - 1) for at in places])
-    yield Figure("error of the field in mid-chamber, from 1%", errors.mean(), 0, "%", -0.1, 0.1)
-    yield Figure("... at the worst place", np.abs(errors).max(), 0, "%")
+    error = float(100 * result.constants["field.bz"].error / true.field.bz)
+    yield Figure(
+        "error of the field in mid-chamber, from 1%",
+        float(errors.mean()),
+        error,
+        "%",
+        id="field.mean",
+        **truth(0),
+    )
+    worst = float(np.abs(errors).max())
+    # The largest of errors that are all correlated may well double.
+    yield Figure(
+        "... at the worst place", worst, error, "%", id="field.worst", basis="size", leeway=worst
+    )
     places += [(r, 0, -z) for r, _, z in places]
     before, after = np.array([[each.at(*at)[0] for at in places] for each in (true.field, ours)])
     name = f"error of B_r there, from {1e3 * np.sqrt(np.mean(before**2)):.1f} mT"
-    yield _spread(name, 1e3 * (after - before), "mT", high=1)
+    yield _spread(name, 1e3 * (after - before), "mT", id="field.radial")
 
 
 def beam_closure(study: Study) -> Iterator[Figure]:
@@ -210,16 +307,22 @@ def beam_closure(study: Study) -> Iterator[Figure]:
     found = _calibrate(study, events, "beam").constants
     units = {name: "cm" if name in "xyz" else "MeV" for name in wrong}
     for name, value in wrong.items():
-        limit = 0.1 if name == "sqrt_s" else np.inf
-        yield _off(name, found[f"beam.{name}"], value, 1, units[name], limit)
+        yield _off(name, found[f"beam.{name}"], value, 1, units[name], f"beam.{name}")
     if study.samples:
         events = study.samples.with_preclusters
         for label, (value, error) in calibrate(events, "beam").checks.items():
             if (name := label.removesuffix(" in this sample alone")) == label:
                 continue
-            stored = float(ak.mean(events.Beam[name]))
-            ends = stored - 3 * error, stored + 3 * error
-            yield Figure(f"real {name}", value, error, units[name], *ends, f"{stored:.2f} (stored)")
+            stored = published(round(float(ak.mean(events.Beam[name])), 2), 0.005, "stored")
+            yield Figure(
+                f"real {name}",
+                value,
+                error,
+                units[name],
+                id=f"beam.real_{name}",
+                basis="samples",
+                **stored,
+            )
 
 
 def _digits(
@@ -252,13 +355,14 @@ def _calibrate(
     return result
 
 
-def _off(
-    name: str, found: Measurement, true: float, scale: float, unit: str, limit: float
-) -> Figure:
+def _off(name: str, found: Measurement, true: float, scale: float, unit: str, id: str) -> Figure:
     value, error = scale * (found.value - true), scale * found.error
-    return Figure(f"error of {name}", float(value), float(error), unit, -limit, limit)
+    return Figure(f"error of {name}", float(value), float(error), unit, id=id, **truth(0))
 
 
-def _spread(name: str, errors: np.ndarray, unit: str, **target: Any) -> Figure:
-    rms = float(np.sqrt(np.mean(errors**2)))
-    return Figure(f"{name}: r.m.s.", rms, rms / np.sqrt(2 * errors.size), unit, **target)
+def _spread(name: str, errors: np.ndarray, unit: str, id: str) -> Figure:
+    return _shared(rms(f"{name}: r.m.s.", errors, unit, id=id, basis="size"))
+
+
+def _shared(figure: Figure) -> Figure:
+    return replace(figure, leeway=_SHARED_SCATTER * figure.value)

@@ -2,13 +2,24 @@
 
 import os
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from kloepy._support.numbers import plain_numbers
-from kloepy.validation._figure import Figure, mean, median, quantile, share, width
+from kloepy.validation._figure import (
+    Figure,
+    as_reference,
+    mean,
+    median,
+    quantile,
+    rms,
+    share,
+    width,
+)
+from kloepy.validation._reference import Reference, beside
 from kloepy.validation._statistics import peak
 from kloepy.validation._study import Study
 from kloepy.validation.groups import (
@@ -59,9 +70,7 @@ class Comparison(NamedTuple):
 
 
 def _spread(name: str, values: np.ndarray, unit: str) -> Figure:
-    deviation = float(np.std(values))
-    error = float(np.std((values - values.mean()) ** 2) / (2 * deviation * len(values) ** 0.5))
-    return Figure(name, deviation, error, unit, kind="width")
+    return rms(name, values - values.mean(), unit, kind="width")
 
 
 def _core(name: str, values: np.ndarray, unit: str) -> Figure:
@@ -76,19 +85,18 @@ def _top_tenth(name: str, values: np.ndarray, unit: str) -> Figure:
     return quantile(name, values, 0.9, unit)
 
 
-# The distribution, the figure's name, how it is measured, its unit, and the published value.
-_ROWS: list[tuple[str, str, Callable[[str, np.ndarray, str], Figure], str, str]] = [
-    ("cells", "complete cells per shower", mean, "", ""),
-    ("cells", "... their r.m.s.", _spread, "", ""),
-    ("radius", "radius of the centroid, median", median, "cm", ""),
-    ("radius", "... its r.m.s.", _spread, "cm", ""),
-    ("radius", "... 90% are within", _top_tenth, "cm", ""),
+# The distribution, the figure's name, how it is measured, and its unit.
+_ROWS: list[tuple[str, str, Callable[[str, np.ndarray, str], Figure], str]] = [
+    ("cells", "complete cells per shower", mean, ""),
+    ("cells", "... their r.m.s.", _spread, ""),
+    ("radius", "radius of the centroid, median", median, "cm"),
+    ("radius", "... its r.m.s.", _spread, "cm"),
+    ("radius", "... 90% are within", _top_tenth, "cm"),
     *(
         (
             f"photon {energy}",
             f"photons of {energy} MeV that give a cluster",
             partial(_beyond, 0),
-            "",
             "",
         )
         for energy in PHOTON_ENERGIES
@@ -97,15 +105,19 @@ _ROWS: list[tuple[str, str, Callable[[str, np.ndarray, str], Figure], str, str]]
         row
         for key, name in (("pi-", "π- from K_S"), ("pi+", "π+ from K_S"), ("K_L", "a K_L crash"))
         for row in (
-            (key, f"cluster energy of {name}", mean, "MeV", ""),
-            (key, "... its r.m.s.", _spread, "MeV", ""),
+            (key, f"cluster energy of {name}", mean, "MeV"),
+            (key, "... its r.m.s.", _spread, "MeV"),
         )
     ),
-    ("K_S mass", "K_S mass, core", _core, "MeV", "0.8 (paper)"),
-    ("K_S mass", "... more than 3 MeV off", partial(_beyond, 3), "", ""),
-    ("K_S vertex", "K_S vertex per coordinate, core", _core, "mm", "about 2 (paper)"),
-    ("K_S vertex", "... more than 10 mm off", partial(_beyond, 10), "", ""),
+    ("K_S mass", "K_S mass, core", _core, "MeV"),
+    ("K_S mass", "... more than 3 MeV off", partial(_beyond, 3), ""),
+    ("K_S vertex", "K_S vertex per coordinate, core", _core, "mm"),
+    ("K_S vertex", "... more than 10 mm off", partial(_beyond, 10), ""),
 ]
+_PUBLISHED = {
+    "K_S mass, core": Reference(0.8, "paper", accuracy=0.05),
+    "K_S vertex per coordinate, core": Reference(2, "paper", accuracy=0.5),
+}
 _PANELS: dict[str, list[tuple[str, str, np.ndarray]]] = {
     "transports_showers": [
         ("cells", "complete cells", np.arange(1.5, 15)),
@@ -158,12 +170,17 @@ def compare_transports(
 
 
 def _response(sources: dict[str, Distributions]) -> Iterator[Comparison]:
-    for key, name, measure, unit, published in _ROWS:
+    for key, name, measure, unit in _ROWS:
         real, geanfi, geant4, fast = (
             measure(name, each[key], unit) if key in each else None for each in sources.values()
         )
         assert geant4
-        yield Comparison(name, published, real, geanfi, geant4, fast)
+        assert fast
+        printed = [_PUBLISHED[name]] if name in _PUBLISHED else []
+        samples = ("run 88220", real), ("GEANFI", geanfi)
+        fields = beside(*printed, *(as_reference(each, source) for source, each in samples if each))
+        geant4, fast = replace(geant4, **fields), replace(fast, **fields)
+        yield Comparison(name, beside(*printed)["reference"], real, geanfi, geant4, fast)
 
 
 def _plot(study: Study, sources: dict[str, Distributions]) -> None:

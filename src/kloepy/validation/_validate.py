@@ -1,4 +1,4 @@
-"""The groups of figures, and the function that measures them."""
+"""The groups of figures, and the function that measures and judges them."""
 
 import os
 from collections.abc import Callable, Iterable, Iterator
@@ -15,6 +15,8 @@ from kloepy.validation._closure import (
     wires_closure,
 )
 from kloepy.validation._figure import Figure
+from kloepy.validation._judge import judge
+from kloepy.validation._record import RECORD, Record, read_record
 from kloepy.validation._study import Study
 from kloepy.validation.groups import (
     against_stored,
@@ -74,9 +76,13 @@ def validate(
 ) -> Iterator[tuple[str, list[Figure]]]:
     """Yield the name and the figures of each group, by default of all.
 
+    Each figure has its recorded baseline, and a band about it that is narrow with the default seed
+    and scale. A recorded figure that was not measured is given as NaN. There are no baselines for
+    Geant4, so with it no figure is judged.
+
     Args:
         groups: Some of ``GROUPS``.
-        scale: Multiplies the numbers of simulated events. Tolerances are meant for 1 or more.
+        scale: Multiplies the numbers of simulated events. Below 0.3, rare kinds may run out.
         seed: Of the simulation. Tuning used seeds below 100.
         samples: The folder of real samples; without it their figures are left out.
         plots: A folder for plots; without it none are drawn.
@@ -89,4 +95,19 @@ def validate(
     if not scale > 0:
         raise UsageError(f"scale must be above 0, not {scale}.")
     study = Study(scale, seed, samples, plots, transport, workers)
-    return ((name, list(_MEASURE[name](study))) for name in names)
+    if transport != "fast":
+        return ((name, measure(name, study)) for name in names)
+    record = read_record(RECORD)
+    return ((name, check(name, study, record)) for name in names)
+
+
+def measure(group: str, study: Study) -> list[Figure]:
+    return list(_MEASURE[group](study))
+
+
+def check(group: str, study: Study, record: Record) -> list[Figure]:
+    """Measure a group, and judge it by the record."""
+    figures, has_samples = measure(group, study), study.samples is not None
+    return judge(
+        group, figures, record, seed=study.seed, scale=study.scale, has_samples=has_samples
+    )

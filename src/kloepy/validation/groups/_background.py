@@ -1,6 +1,5 @@
 """The parametrised background, and a library of real cells, beside run 88220."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,19 +11,20 @@ from kloepy.constants import C
 from kloepy.events.internal import Table, numbers
 from kloepy.plot.internal import compare_shapes
 from kloepy.simulation import extract_background
-from kloepy.validation._figure import Figure, mean, quantile, share
+from kloepy.validation._figure import Figure, as_reference, mean, quantile, share
+from kloepy.validation._reference import beside
 from kloepy.validation._study import Study, blind
 
 _KLOE2 = {"background": {"level": "kloe2"}}
 # In ns from the median t0. They are clear of the collision, and within the range of the TDCs.
 _EARLY, _LATE = (-80.0, -25.0), (65.0, 110.0)
 _TAKEN_OVER = 20.0  # ns by which t0 must precede its median; the trigger alone gives up to 15
+# Each zone's words, and its distances from the beam in cm.
 _ZONES = {
-    "within 60 cm of the beam": (0, 60),
-    "on the rest of the endcaps": (60, 198),
-    "in the barrel": (198, 300),
+    "near_beam": ("within 60 cm of the beam", 0, 60),
+    "endcaps": ("on the rest of the endcaps", 60, 198),
+    "barrel": ("in the barrel", 198, 300),
 }
-_ERRORS = 3.0
 
 
 class _Accidentals(NamedTuple):
@@ -45,15 +45,30 @@ def background(study: Study) -> Iterator[Figure]:
     bhabhas = study.simulated("bhabha", config=_KLOE2)
     ours = bhabhas[bhabhas.Stream.rad & bhabhas.Trigger.accepted]
     clusters = mean("", ak.num(real.Cluster), "")
-    for name, events in ("φ decay", study.simulated("phi", config=_KLOE2)), ("Bhabha in rad", ours):
-        yield _beside(mean(f"clusters per {name}", ak.num(events.Cluster), ""), clusters)
+    decays = study.simulated("phi", config=_KLOE2)
+    for key, name, events in ("phi", "φ decay", decays), ("bhabha", "Bhabha in rad", ours):
+        yield _beside(
+            mean(
+                f"clusters per {name}", ak.num(events.Cluster), "", id=f"background.clusters.{key}"
+            ),
+            clusters,
+        )
     yield from map(_beside, _spectra(_accidentals(ours)), _spectra(_accidentals(real)))
     taken = share("", _is_taken_over(real))
-    yield _beside(share("t0 is an accidental's", _is_taken_over(ours)), taken)
+    yield _beside(
+        share("t0 is an accidental's", _is_taken_over(ours), id="background.t0_taken.bhabha"), taken
+    )
 
     library = extract_background(real, "out_of_time")
     raw = study.simulate("gammagamma", 3000, background=library)
-    yield _beside(share("the same in γγ, with the library", _is_taken_over(blind(raw))), taken)
+    yield _beside(
+        share(
+            "the same in γγ, with the library",
+            _is_taken_over(blind(raw)),
+            id="background.t0_taken.library",
+        ),
+        taken,
+    )
 
     layers = study.simulated("pipigamma", 2000, config=_KLOE2).WireDigit.layer
     words = numbers(real.HitCount.hits_word[ak.num(real.Track) == 2])
@@ -61,16 +76,16 @@ def background(study: Study) -> Iterator[Figure]:
         ("small", ak.sum(layers < 12, axis=1), words % 10_000),
         ("large", ak.sum(layers >= 12, axis=1), words // 10_000),
     ):
-        made = quantile(f"hits in {name} cells, ππγ", own, 0.5, "")
+        made = quantile(
+            f"hits in {name} cells, ππγ", own, 0.5, "", id=f"background.hits.{name}_cells"
+        )
         yield _beside(made, quantile("", stored, 0.5, ""))
     if study.plots:
         _plot(study, _accidentals(ours), _accidentals(real))
 
 
 def _beside(ours: Figure, real: Figure) -> Figure:
-    reach = _ERRORS * math.hypot(ours.error, real.error)
-    reference = f"{real.value:.3g} ± {real.error:.2g} (run 88220)"
-    return replace(ours, low=real.value - reach, high=real.value + reach, reference=reference)
+    return replace(ours, basis="both", **beside(as_reference(real, "run 88220")))
 
 
 def _from_median_start(events: ak.Array) -> np.ndarray:
@@ -91,16 +106,28 @@ def _accidentals(events: ak.Array) -> _Accidentals:
 
 
 def _spectra(found: _Accidentals) -> Iterator[Figure]:
-    def per_event(name: str, chosen: np.ndarray) -> Figure:
-        return mean(name, np.bincount(found.event[chosen], minlength=found.size), "")
+    def per_event(name: str, chosen: np.ndarray, id: str) -> Figure:
+        return mean(name, np.bincount(found.event[chosen], minlength=found.size), "", id=id)
 
-    yield per_event("clusters 80 to 25 ns early", found.t < 0)
-    yield per_event("clusters 65 to 110 ns late", found.t > 0)
-    for name, (inner, outer) in _ZONES.items():
+    yield per_event("clusters 80 to 25 ns early", found.t < 0, "background.clusters.early")
+    yield per_event("clusters 65 to 110 ns late", found.t > 0, "background.clusters.late")
+    for key, (name, inner, outer) in _ZONES.items():
         inside = (inner <= found.radius) & (found.radius < outer)
-        yield per_event(f"of both, {name}", inside)
-        yield quantile(f"median energy {name}", found.energy[inside], 0.5, "MeV")
-        yield quantile(f"90% of the energies {name}", found.energy[inside], 0.9, "MeV")
+        yield per_event(f"of both, {name}", inside, f"background.{key}.clusters")
+        yield quantile(
+            f"median energy {name}",
+            found.energy[inside],
+            0.5,
+            "MeV",
+            id=f"background.{key}.median_energy",
+        )
+        yield quantile(
+            f"90% of the energies {name}",
+            found.energy[inside],
+            0.9,
+            "MeV",
+            id=f"background.{key}.top_tenth",
+        )
 
 
 def _plot(study: Study, ours: _Accidentals, real: _Accidentals) -> None:

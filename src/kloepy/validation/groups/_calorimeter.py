@@ -9,9 +9,12 @@ import numpy as np
 
 from kloepy.chain import reconstruct
 from kloepy.constants import K_SHORT, PI0, C, mass
-from kloepy.detector import calorimeter
 from kloepy.events.internal import Table, numbers
-from kloepy.validation._figure import Figure, centre, near
+from kloepy.validation._figure import (
+    Figure,
+    centre,
+)
+from kloepy.validation._reference import below, published, truth
 from kloepy.validation._statistics import Peak, peak, worst_tails
 from kloepy.validation._study import Study
 
@@ -26,14 +29,36 @@ def photons(study: Study) -> Iterator[Figure]:
     """Measure resolutions and linearity in the barrel, and the masses of neutral mesons."""
     energy, time, along = zip(*(_response(study, each) for each in _ENERGIES), strict=True)
     root = np.sqrt(_ENERGIES / 1000)
-    expected = calorimeter.time_resolution(_ENERGIES, jitter=0)
-    yield _average("σ_E/E √E", energy, 100 * root, "%", **near(5.7, 0.1, "(paper)"))
-    yield _average("σ_t over 54 ps/√E ⊕ 50 ps", time, 1 / expected, "", **near(1, 0.1))
-    yield _average("σ along the fibres, times √E", along, root, "cm", **near(1.2, 0.2, "(paper)"))
+    # The paper's, in ns. kloepy's own formula would hide a fault that the simulation shares.
+    expected = np.hypot(0.054 / root, 0.05)
+    yield _average(
+        "σ_E/E √E", energy, 100 * root, "%", id="photons.resolution.energy", **published(5.7, 0.05)
+    )
+    yield _average(
+        "σ_t over 54 ps/√E ⊕ 50 ps",
+        time,
+        1 / expected,
+        "",
+        id="photons.resolution.time",
+        **published(1, 0.01),
+    )
+    yield _average(
+        "σ along the fibres, times √E",
+        along,
+        root,
+        "cm",
+        id="photons.resolution.along",
+        **published(1.2, 0.05),
+    )
     worst = max(energy, key=lambda each: abs(each.centre))
     bias = 100 * worst.centre, 100 * worst.centre_error
     yield Figure(
-        "largest energy bias, 75 to 510 MeV", *bias, "%", -1, 1, "< 1 (paper)", worst.tails()
+        "largest energy bias, 75 to 510 MeV",
+        *bias,
+        "%",
+        tails=worst.tails(),
+        id="photons.energy_bias",
+        **below(1),
     )
     yield _jitter(study.simulated("gammagamma", 3000))
     yield from _masses(study.simulated("ksl", 4000, ("K_S -> pi0 pi0",)))
@@ -65,12 +90,12 @@ def _response(study: Study, energy: float) -> tuple[Peak, Peak, Peak]:
 
 
 def _average(
-    name: str, peaks: Sequence[Peak], scales: np.ndarray, unit: str, **target: Any
+    name: str, peaks: Sequence[Peak], scales: np.ndarray, unit: str, **more: Any
 ) -> Figure:
     widths, errors = np.array([(each.width, each.width_error) for each in peaks]).T * scales
     error = math.hypot(*errors) / len(errors)
     return Figure(
-        name, float(widths.mean()), error, unit, tails=worst_tails(peaks), kind="width", **target
+        name, float(widths.mean()), error, unit, tails=worst_tails(peaks), kind="width", **more
     )
 
 
@@ -92,7 +117,8 @@ def _jitter(events: ak.Array) -> Figure:
         1000 * together.width_error,
         "ps",
         tails=worst_tails([together, apart]),
-        **near(140, 0.1, "(paper)"),
+        id="photons.jitter",
+        **published(140, 5),
     )
 
 
@@ -113,14 +139,11 @@ def _masses(events: ak.Array) -> Iterator[Figure]:
     line = clusters.stack("x y z")[largest[chosen]] - origin
     energy = clusters["energy"][largest[chosen]]
     p4 = np.column_stack([energy, line * (energy / np.linalg.norm(line, axis=1))[:, None]])
-    for name, code, count in ("π0", PI0, 2), ("K_S → π0π0", K_SHORT, 4):
+    for key, name, code, count in ("pi0", "π0", PI0, 2), ("ks", "K_S → π0π0", K_SHORT, 4):
         total = p4.reshape(-1, count, 4).sum(axis=1)
         found = peak(np.sqrt(np.maximum(total[:, 0] ** 2 - (total[:, 1:] ** 2).sum(axis=1), 0)))
         yield centre(
-            f"{name} mass",
-            found,
-            "MeV",
-            **near(round(mass(code), 2), 0.01),
+            f"{name} mass", found, "MeV", id=f"photons.mass.{key}", **truth(round(mass(code), 2))
         )
 
 

@@ -10,7 +10,11 @@ from kloepy.constants import K_LONG, K_SHORT, MUON, C, mass
 from kloepy.detector.internal import LAYERS, LEAD, SCINTILLATOR
 from kloepy.detector.material import Medium, stopping_power
 from kloepy.simulation import Fate, ResponseConfig
-from kloepy.validation._figure import Figure, mean, near
+from kloepy.validation._figure import (
+    Figure,
+    mean,
+)
+from kloepy.validation._reference import published
 from kloepy.validation._samples import Samples
 from kloepy.validation._statistics import peak
 from kloepy.validation._study import Study
@@ -89,21 +93,31 @@ def sampling(study: Study) -> Iterator[Figure]:
         "sampling fraction of showers",
         visible("gamma", 300) / 300,
         "%",
-        **near(11, 0.15, "(paper)"),
+        id="sampling.showers",
+        **published(11, 0.5),
     )
     lost = LAYERS * sum(
         thickness * stopping_power(medium, 0.8 * _MUON_MOMENTUM, mass(MUON))
         for thickness, medium in ((LEAD, _LEAD), (SCINTILLATOR, _POLYSTYRENE))
     )
     yield mean(
-        "... of muons", visible("mu+", _MUON_MOMENTUM) / lost, "%", **near(18, 0.15, "(paper)")
+        "... of muons",
+        visible("mu+", _MUON_MOMENTUM) / lost,
+        "%",
+        id="sampling.muons",
+        **published(18, 0.5),
     )
 
     events = _shot(study, "gamma", 200, 0.7)
     largest = ak.firsts(events.Cluster[ak.argsort(events.Cluster.energy, ascending=False)])
     late = largest.t + events.t0 - events.true_t0 - largest.position.mag / C
     core = peak(1000 * np.sqrt(0.2) * np.asarray(ak.drop_none(late)))
-    target = near(54, 0.15, "(paper)")
     yield Figure(
-        "σ_t √E at 200 MeV", core.width, core.width_error, "ps", tails=core.tails(), **target
+        "σ_t √E at 200 MeV",
+        core.width,
+        core.width_error,
+        "ps",
+        tails=core.tails(),
+        id="sampling.time",
+        **published(54, 0.5),
     )

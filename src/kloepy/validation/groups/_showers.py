@@ -11,7 +11,13 @@ from kloepy.detector import calorimeter
 from kloepy.events.internal import Table, make_collection
 from kloepy.matching import associate
 from kloepy.plot.internal import compare_shapes
-from kloepy.validation._figure import Figure, mean, median
+from kloepy.validation._figure import (
+    Figure,
+    as_reference,
+    mean,
+    median,
+)
+from kloepy.validation._reference import Reference, beside
 from kloepy.validation._study import Study
 
 
@@ -22,28 +28,19 @@ def showers(study: Study) -> Iterator[Figure]:
     (cells, depth), (real_cells, real_depth) = map(
         shower_shapes, (study.simulated("bhabha", 8000), study.samples.with_cells)
     )
-    yield _beside(mean, "complete cells per shower", cells, real_cells, "", 0.7, "run 88220")
-    yield _beside(median, "radius of the centroid", depth, real_depth, "cm", 1.0, "run 88220")
+    yield _beside(
+        mean, "complete cells per shower", cells, real_cells, "", "run 88220", "showers.cells"
+    )
+    yield _beside(
+        median, "radius of the centroid", depth, real_depth, "cm", "run 88220", "showers.radius"
+    )
 
     ours = true_pions(study.simulated("ksl"))
     theirs = tagged_pions(study.samples.geanfi)
-    for sign, name in enumerate(["π-", "π+"]):
-        yield _beside(
-            mean,
-            f"cluster energy of {name} from K_S",
-            ours[sign],
-            theirs[sign],
-            "MeV",
-            15,
-            "GEANFI",
-        )
-        distance = ks_2samp(ours[sign], theirs[sign]).statistic
-        yield Figure(
-            "... largest gap between the two spectra",
-            100 * distance,
-            100 / len(theirs[sign]) ** 0.5,
-            "%",
-        )
+    for key, name, own, other in zip(("minus", "plus"), ("π-", "π+"), ours, theirs, strict=True):
+        label = f"cluster energy of {name} from K_S"
+        yield _beside(mean, label, own, other, "MeV", "GEANFI", f"showers.pi_{key}.energy")
+        yield _largest_gap(own, other, f"showers.pi_{key}.gap")
     if study.plots:
         with study.panels("showers", 2) as axes:
             compare_shapes(
@@ -75,19 +72,19 @@ def _beside(
     ours: np.ndarray,
     theirs: np.ndarray,
     unit: str,
-    tolerance: float,
     source: str,
+    id: str,
 ) -> Figure:
-    other = measure(name, theirs, unit)
-    reference = f"{other.value:.1f} ± {other.error:.1f} ({source})"
-    return measure(
-        name,
-        ours,
-        unit,
-        low=other.value - tolerance,
-        high=other.value + tolerance,
-        reference=reference,
-    )
+    reference = as_reference(measure(name, theirs, unit), source)
+    return measure(name, ours, unit, id=id, basis="both", **beside(reference))
+
+
+def _largest_gap(ours: np.ndarray, theirs: np.ndarray, id: str) -> Figure:
+    """Compare two cumulative spectra. The error of each is largest at its median: 50% / √n."""
+    gap = 100 * float(ks_2samp(ours, theirs).statistic)
+    none = Reference(0, "GEANFI", 50 / len(theirs) ** 0.5)
+    name = "... largest gap between the two spectra"
+    return Figure(name, gap, 50 / len(ours) ** 0.5, "%", id=id, basis="both", **beside(none))
 
 
 def shower_shapes(events: ak.Array) -> tuple[np.ndarray, np.ndarray]:

@@ -10,7 +10,13 @@ from kloepy.chain import reconstruct
 from kloepy.detector import calorimeter
 from kloepy.events import STREAMS, update
 from kloepy.events.internal import Table, make_collection
-from kloepy.validation._figure import Figure, median, share
+from kloepy.validation._figure import (
+    Figure,
+    based_on,
+    median,
+    share,
+)
+from kloepy.validation._samples import Samples
 from kloepy.validation._study import Study
 
 # The stream and the bit of ``StoredTag.tag`` that each tag is compared with. KLOE's names for the
@@ -25,12 +31,16 @@ _ALGORITHMS = {
     "two_tracks_photons": (4, 4),
     "fully_neutral": (4, 2),
 }
+_ROUNDING = 1e-3  # MeV; some steps of single precision at the K_S's mass
 
 
 def against_stored(study: Study) -> Iterator[Figure]:
     """Compare start times, clusters, cells, association and tags with the stored ones."""
-    if not (samples := study.samples):
-        return
+    if study.samples:
+        yield from based_on("samples", _compare(study.samples))
+
+
+def _compare(samples: Samples) -> Iterator[Figure]:
     events = samples.with_cells
     yield start_time(events)
     yield from _clusters(events)
@@ -47,7 +57,9 @@ def start_time(events: ak.Array) -> Figure:
     shift = crossings * events.Timing.period
     moved = update(events, {"t0": events.t0 + shift, "Cluster.t": events.Cluster.t - shift})
     same = np.abs(reconstruct(moved, ["t0"]).t0 - events.t0) < 0.01
-    return share("event-start time equals the stored one, after a shift", same, low=99.5)
+    return share(
+        "event-start time equals the stored one, after a shift", same, id="stored.start_time"
+    )
 
 
 def _clusters(events: ak.Array) -> Iterator[Figure]:
@@ -61,9 +73,16 @@ def _clusters(events: ak.Array) -> Iterator[Figure]:
     exact = np.zeros(len(size), np.bool_)
     exact[a[(shared == size[a]) & (shared == np.bincount(ours)[b])]] = True
     counts = f"{np.sum(size == 1)} of the {np.sum(size > 0)} have one cell"
-    yield share("clusters with exactly the stored cells", exact[size > 0], low=97, reference=counts)
-    yield share("... of those with several cells", exact[size > 1], low=90)
-    yield share("... of those with four or more", exact[size >= 4], low=97)
+    yield share(
+        "clusters with exactly the stored cells",
+        exact[size > 0],
+        reference=counts,
+        id="stored.clusters.exact_cells",
+    )
+    yield share(
+        "... of those with several cells", exact[size > 1], id="stored.clusters.several_cells"
+    )
+    yield share("... of those with four or more", exact[size >= 4], id="stored.clusters.four_cells")
 
 
 def _cell_positions(events: ak.Array) -> Figure:
@@ -80,7 +99,12 @@ def _cell_positions(events: ak.Array) -> Figure:
     }
     cells = emc.make_cells(make_collection("CellSignal", pre.count(rows), columns))
     apart = np.linalg.norm(Table(cells, "Cell").stack("x y z") - stored, axis=1)
-    return median("barrel cell from t_A, t_B: distance to the stored one", apart, "cm", high=1.5)
+    return median(
+        "barrel cell from t_A, t_B: distance to the stored one",
+        apart,
+        "cm",
+        id="stored.cell_position",
+    )
 
 
 def _association(events: ak.Array) -> Iterator[Figure]:
@@ -92,20 +116,22 @@ def _association(events: ak.Array) -> Iterator[Figure]:
     ours = keys(reconstruct(events, ["association"]).TrackCluster)
     near = stored[(stored.stored_direction != -1) & (stored.distance < 25)]
     name = "stored track-cluster pairs found, if forward and within 25 cm"
-    yield share(name, np.isin(keys(near), ours), low=95)
+    yield share(name, np.isin(keys(near), ours), id="stored.pairs.forward")
     yield share(
-        "... of those within 30 cm", np.isin(keys(stored[stored.distance < 30]), ours), low=96
+        "... of those within 30 cm",
+        np.isin(keys(stored[stored.distance < 30]), ours),
+        id="stored.pairs.within_30_cm",
     )
-    yield share("... of all stored pairs", np.isin(keys(stored), ours))
-    yield share("our pairs that are stored", np.isin(ours, keys(stored)), low=93)
+    yield share("... of all stored pairs", np.isin(keys(stored), ours), id="stored.pairs.all")
+    yield share(
+        "our pairs that are stored", np.isin(ours, keys(stored)), id="stored.pairs.confirmed"
+    )
 
 
 def _streams(events: ak.Array) -> Iterator[Figure]:
     for name in STREAMS:
         ours, stored = np.asarray(events.Stream[name]), np.asarray(events.StoredStream[name])
-        counts = f"{ours.sum()} ours, {stored.sum()} stored, {(ours & stored).sum()} both"
-        low = 100 if name == "bha" else -np.inf
-        yield share(f"{name} events in the stored stream", stored[ours], low=low, reference=counts)
+        yield from _overlap(name, "in the stored stream", ours, stored, f"stored.stream.{name}")
 
 
 def _tags(events: ak.Array) -> Iterator[Figure]:
@@ -113,16 +139,37 @@ def _tags(events: ak.Array) -> Iterator[Figure]:
         own = events.StoredTag[events.StoredTag.stream == stream]
         stored = np.asarray(ak.any((own.tag & bit) == bit, axis=1))
         ours = np.asarray(events.Tag[name])
-        counts = f"{ours.sum()} ours, {stored.sum()} stored, {(ours & stored).sum()} both"
-        yield share(f"{name} events with KLOE's tag", stored[ours], reference=counts)
+        yield from _overlap(name, "with KLOE's tag", ours, stored, f"stored.tag.{name}")
+
+
+def _overlap(
+    name: str, words: str, ours: np.ndarray, stored: np.ndarray, id: str
+) -> Iterator[Figure]:
+    """Count our events too: their share stays at 100% however many of them are lost."""
+    counts = f"{stored.sum()} stored, {(ours & stored).sum()} both"
+    yield Figure(f"{name}: our events", int(ours.sum()), 0, reference=counts, id=f"{id}.events")
+    if ours.any():
+        yield share(f"{name} events {words}", stored[ours], id=f"{id}.confirmed")
 
 
 def _ks_tag(events: ak.Array) -> Iterator[Figure]:
     stored = f"{ak.sum(events.StoredStream.ksl)} of {len(events)} in the stored stream"
-    yield share("K_S tag on the GEANFI skim", events.Tag.ks_pipi, low=98, reference=stored)
+    yield share(
+        "K_S tag on the GEANFI skim",
+        events.Tag.ks_pipi,
+        reference=stored,
+        id="stored.geanfi.ks_tag",
+    )
     events = events[events.Tag.ks_pipi]
     tag, author = events.KsTag[:, 0], events.KchrecKS
     same = events.Vertex.x[events.KsTag.vertex][:, 0] == author[:, 6]
-    yield share("... with the author's vertex", same)
+    yield share("... with the author's vertex", same, id="stored.geanfi.same_vertex")
     largest = float(ak.max(np.abs(tag.mass - author[:, 5])[same]))
-    yield Figure("... largest difference from the author's mass", largest, 0, "MeV", high=0.01)
+    yield Figure(
+        "... largest difference from the author's mass",
+        largest,
+        0,
+        "MeV",
+        id="stored.geanfi.mass",
+        tolerance=_ROUNDING,
+    )

@@ -17,7 +17,11 @@ from kloepy.events import concatenate
 from kloepy.events.internal import PROCESSES
 from kloepy.production import DST_STREAMS
 from kloepy.simulation import Fate, cross_section
-from kloepy.validation._figure import Figure, share
+from kloepy.validation._figure import (
+    Figure,
+    share,
+    weighted_share,
+)
 from kloepy.validation._study import Study
 
 _SIZES = {"phi": 8000, "bhabha": 4000, "gammagamma": 1000, "mumu": 1000, "pipigamma": 1000}
@@ -29,14 +33,20 @@ _KINKS = ("K+ -> mu+ nu_mu", "K- -> mu- nu_mu", "K+ -> pi+ pi0", "K- -> pi- pi0"
 def tags(study: Study) -> Iterator[Figure]:
     """Measure the trigger, the filter, the streams and every tag on φ decays."""
     events = study.simulated("phi", 8000)
-    yield share("φ decays that trigger", events.Trigger.accepted)
+    yield share("φ decays that trigger", events.Trigger.accepted, id="tags.trigger")
     events = events[events.Trigger.accepted]
-    yield share("... and of those, pass the filter", events.Filter.passed)
+    yield share("... and of those, pass the filter", events.Filter.passed, id="tags.filter")
     truth = true_streams(events)
     for name in DST_STREAMS:
-        yield share(f"stream {name}, of its true topology", events.Stream[name][truth[name]])
+        yield share(
+            f"stream {name}, of its true topology",
+            events.Stream[name][truth[name]],
+            id=f"tags.stream.{name}",
+        )
     for name in events.Tag.fields:
-        yield share(f"tag {name}, of all", ak.fill_none(events.Tag[name], False))
+        yield share(
+            f"tag {name}, of all", ak.fill_none(events.Tag[name], False), id=f"tags.tag.{name}"
+        )
 
 
 def purity(study: Study) -> Iterator[Figure]:
@@ -51,22 +61,16 @@ def purity(study: Study) -> Iterator[Figure]:
     channels = _channels(events)
     for name, is_tagged in tags.items():
         is_true = channels[name.removesuffix("_tight")]
-        yield _weighted(f"{name}: efficiency", is_tagged[is_true], weight[is_true])
-        least = 95 if name == "kl_crash_tight" else -np.inf
-        yield _weighted(f"{name}: purity", is_true[is_tagged], weight[is_tagged], least)
+        for key, flags, among in ("efficiency", is_tagged, is_true), ("purity", is_true, is_tagged):
+            # One event of any process may stray into a tag, but not into a channel.
+            heaviest = (weight if key == "purity" else weight[among]).max(initial=0)
+            yield weighted_share(
+                f"{name}: {key}", flags[among], weight[among], heaviest, id=f"purity.{name}.{key}"
+            )
     kept = tags["kl_crash_tight"][tags["kl_crash"] & channels["kl_crash"]]
-    yield share("true crashes of kl_crash that the tight tag keeps", kept, low=80)
-
-
-def _weighted(name: str, flags: np.ndarray, weight: np.ndarray, low: float = -np.inf) -> Figure:
-    """Measure a weighted percentage, with the binomial error of the effective number of events."""
-    if not len(flags):
-        return share(name, flags)
-    size = weight.sum() ** 2 / np.sum(weight**2)
-    value = np.average(flags, weights=weight)
-    smoothed = (value * size + 1) / (size + 2)
-    error = np.sqrt(smoothed * (1 - smoothed) / size)
-    return Figure(name, 100 * float(value), 100 * float(error), "%", low, kind="share")
+    yield share(
+        "true crashes of kl_crash that the tight tag keeps", kept, id="purity.kl_crash_tight.kept"
+    )
 
 
 def _channels(events: ak.Array) -> dict[str, np.ndarray]:

@@ -8,14 +8,22 @@ import numpy as np
 
 from kloepy.detector import helix
 from kloepy.events.internal import TRACK_PARAMETERS, Table
-from kloepy.validation._figure import Figure, centre, share, width
+from kloepy.validation._figure import (
+    Figure,
+    centre,
+    share,
+    width,
+)
 from kloepy.validation._matching import Matched
+from kloepy.validation._reference import published, truth
 from kloepy.validation._slow_fit import slow_fit
 from kloepy.validation._statistics import peak
 from kloepy.validation._study import Study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_ONE_BAD_TRACK = 0.16  # the r.m.s. of 40 tracks, if one of them is off by its error
 
 
 def tracks(study: Study) -> Iterator[Figure]:
@@ -24,7 +32,7 @@ def tracks(study: Study) -> Iterator[Figure]:
     yield from _efficiency(study, matched)
     yield from _pulls(matched)
     residual = peak(1e4 * Table(matched.events.Hit, "Hit")["residual"])
-    yield width("hit residual, unbiased", residual, "µm", high=200)
+    yield width("hit residual, unbiased", residual, "µm", id="tracks.hit_residual")
     yield from _bhabha(study, Matched(study.simulated("bhabha", 8000)))
     yield _against_scipy(study.simulated("bhabha", 8000))
 
@@ -40,7 +48,9 @@ def _against_scipy(events: ak.Array) -> Figure:
     )
     worst = float(np.sqrt(np.mean(apart**2, axis=0)).max())
     name = "from a scipy fit: r.m.s. over the error, worst parameter"
-    return Figure(name, worst, worst / np.sqrt(2 * len(long)), high=0.3)
+    return Figure(
+        name, worst, worst / np.sqrt(2 * len(long)), id="tracks.scipy", leeway=_ONE_BAD_TRACK
+    )
 
 
 def _efficiency(study: Study, matched: Matched) -> Iterator[Figure]:
@@ -48,12 +58,18 @@ def _efficiency(study: Study, matched: Matched) -> Iterator[Figure]:
     pt, radius = np.hypot(px, py), np.hypot(*matched.birth.T[:2])
     findable = (pt > 50) & (matched.n_hits >= 20)
     found = matched.n_tracks > 0
-    yield share("efficiency, p_T > 50 MeV and 20 hits", found[findable], low=97)
-    yield share("... born beyond 30 cm", found[findable & (radius > 30)], low=93)
-    yield share("efficiency, any p_T and 9 hits", found[matched.n_hits >= 9])
+    yield share("efficiency, p_T > 50 MeV and 20 hits", found[findable], id="tracks.efficiency")
+    yield share(
+        "... born beyond 30 cm", found[findable & (radius > 30)], id="tracks.efficiency_displaced"
+    )
+    yield share(
+        "efficiency, any p_T and 9 hits", found[matched.n_hits >= 9], id="tracks.efficiency_all"
+    )
     first = np.zeros(len(matched.tracks), np.bool_)
     first[np.unique(matched.source, return_index=True)[1]] = True
-    yield share("fakes and duplicates, of all tracks", (matched.source < 0) | ~first, high=3)
+    yield share(
+        "fakes and duplicates, of all tracks", (matched.source < 0) | ~first, id="tracks.fakes"
+    )
     if study.plots:
         with study.panels("efficiency", 3) as axes:
             views = [
@@ -109,8 +125,8 @@ def _pulls(matched: Matched) -> Iterator[Figure]:
     ]
     for name, error in zip(TRACK_PARAMETERS, errors, strict=True):
         pull = peak(error / np.sqrt(matched.tracks[f"cov_{name}_{name}"][rows]))
-        yield centre(f"pull of {name}: mean", pull, "", low=-0.1, high=0.1)
-        yield width(f"pull of {name}: width", pull, "", low=0.85, high=1.2)
+        yield centre(f"pull of {name}: mean", pull, "", id=f"tracks.pull.{name}_mean", **truth(0))
+        yield width(f"pull of {name}: width", pull, "", id=f"tracks.pull.{name}_width", **truth(1))
 
 
 def _bhabha(study: Study, matched: Matched) -> Iterator[Figure]:
@@ -120,8 +136,8 @@ def _bhabha(study: Study, matched: Matched) -> Iterator[Figure]:
     theta = np.degrees(np.arccos(true[:, 5] / p))[p > 400]
     found = peak(error[np.abs(theta - 90) < 45])
     name = "Bhabha σ_p/p, 45° to 135°"
-    yield width(name, found, "%", high=0.4, reference="about 0.3 (paper)")
-    yield centre("... momentum bias", found, "%", low=-0.1, high=0.1)
+    yield width(name, found, "%", id="tracks.bhabha.resolution", **published(0.3, 0.05))
+    yield centre("... momentum bias", found, "%", id="tracks.bhabha.bias", **truth(0))
     if study.plots:
         with study.panels("momentum", 1) as axes:
             profile(

@@ -10,12 +10,22 @@ from kloepy.classify import find_ks
 from kloepy.constants import K_SHORT, KAON, mass
 from kloepy.events.internal import Table
 from kloepy.plot.internal import compare_shapes
-from kloepy.validation._figure import Figure, centre, median, share, width
+from kloepy.validation._figure import (
+    Figure,
+    as_reference,
+    based_on,
+    centre,
+    median,
+    share,
+    width,
+)
 from kloepy.validation._matching import Matched
+from kloepy.validation._reference import Reference, beside, published, truth
 from kloepy.validation._statistics import peak
 from kloepy.validation._study import Study
 
 KS_TO_PIONS = ("K_S -> pi+ pi-",)
+_PAPERS_VERTEX = Reference(2, "paper", accuracy=0.5)  # mm per coordinate
 
 
 def vertices(study: Study) -> Iterator[Figure]:
@@ -23,7 +33,7 @@ def vertices(study: Study) -> Iterator[Figure]:
     yield from _short_kaons(study, study.simulated("ksl", 4000, KS_TO_PIONS))
     yield _kinks(Matched(study.simulated("kpm")))
     if study.samples:
-        yield from _real(study.samples.with_cells)
+        yield from based_on("samples", _real(study.samples.with_cells))
 
 
 def ks_residuals(events: ak.Array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -40,28 +50,35 @@ def ks_residuals(events: ak.Array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def _short_kaons(study: Study, events: ak.Array) -> Iterator[Figure]:
     yield share(
-        "K_S → π+π- tag efficiency", events.Tag.ks_pipi, low=70, reference="about 70 (paper)"
+        "K_S → π+π- tag efficiency",
+        events.Tag.ks_pipi,
+        id="vertices.ks.efficiency",
+        **published(70, 5),
     )
     masses, place, momentum = ks_residuals(events)
     found = peak(masses - mass(K_SHORT))
     yield width(
-        "... mass resolution",
-        found,
-        "MeV",
-        high=1.0,
-        reference="0.8 (paper)",
+        "... mass resolution", found, "MeV", id="vertices.ks.mass_width", **published(0.8, 0.05)
     )
-    yield centre("... mass peak less the K0 mass", found, "MeV", low=-0.2, high=0.2)
-    yield share("... more than 3 MeV from it", np.abs(masses - mass(K_SHORT)) > 3)
+    yield centre(
+        "... mass peak less the K0 mass", found, "MeV", id="vertices.ks.mass_bias", **truth(0)
+    )
+    yield share(
+        "... more than 3 MeV from it",
+        np.abs(masses - mass(K_SHORT)) > 3,
+        id="vertices.ks.mass_tails",
+    )
     theirs = ks_residuals(study.samples.geanfi) if study.samples else None
     found = peak(10 * place.ravel())
-    reference = "about 2 (paper)"
-    reference += f", {peak(10 * theirs[1].ravel()).width:.1f} (GEANFI)" if theirs else ""
+    references = [_PAPERS_VERTEX]
+    if theirs:
+        references.append(as_reference(width("", peak(10 * theirs[1].ravel())), "GEANFI"))
     yield width(
         "... vertex resolution per coordinate",
         found,
         "mm",
-        reference=reference,
+        id="vertices.ks.vertex_width",
+        **beside(*references),
     )
     ends = events.ParticleVertex[events.ParticleVertex.pdg == K_SHORT][:, :1]
     tagged = events.Tag.ks_pipi & (ak.num(ends) == 1)
@@ -70,7 +87,11 @@ def _short_kaons(study: Study, events: ak.Array) -> Iterator[Figure]:
     ).stack("x y z")
     for axis, found in zip("xyz", map(peak, 10 * error.T), strict=True):
         yield width(
-            f"... in KsTag, {axis}", found, "mm", low=1, high=3, reference="about 2 (paper)"
+            f"... in KsTag, {axis}",
+            found,
+            "mm",
+            id=f"vertices.ks.tag_width_{axis}",
+            **beside(_PAPERS_VERTEX),
         )
     if study.plots and theirs:
         their_masses, their_place, their_momentum = theirs
@@ -105,7 +126,7 @@ def _kinks(matched: Matched) -> Figure:
     )
     first, second = matched.pairs_at_vertices().T
     found = np.isin(np.flatnonzero(daughter), second[(first >= 0) & (parent[second] == first)])
-    return share("K± → μν and ππ0 kinks found", found, low=70)
+    return share("K± → μν and ππ0 kinks found", found, id="vertices.kinks")
 
 
 def _pairs(events: ak.Array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -126,10 +147,28 @@ def _real(events: ak.Array) -> Iterator[Figure]:
     stored, place, p = _pairs(events)
     ours, our_place, our_p = _pairs(reconstruct(events, ["vertices"]))
     counts = f"{len(ours)} ours, {len(stored)} stored"
-    yield share("stored two-track vertices found", np.isin(stored, ours), low=95, reference=counts)
+    yield share(
+        "stored two-track vertices found",
+        np.isin(stored, ours),
+        reference=counts,
+        id="vertices.real.found",
+    )
     _, a, b = np.intersect1d(stored, ours, return_indices=True)
     yield median(
-        "... distance from the stored one", np.linalg.norm(our_place[b] - place[a], axis=1), "cm"
+        "... distance from the stored one",
+        np.linalg.norm(our_place[b] - place[a], axis=1),
+        "cm",
+        id="vertices.real.distance",
     )
-    yield median("... momentum less the stored one", (our_p[b] - p[a]).ravel(), "MeV")
-    yield median("... and its size", np.abs(our_p[b] - p[a]).ravel(), "MeV")
+    yield median(
+        "... momentum less the stored one",
+        (our_p[b] - p[a]).ravel(),
+        "MeV",
+        id="vertices.real.momentum_bias",
+    )
+    yield median(
+        "... and its size",
+        np.abs(our_p[b] - p[a]).ravel(),
+        "MeV",
+        id="vertices.real.momentum_difference",
+    )
