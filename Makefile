@@ -27,8 +27,9 @@ bench: .venv/ready-test
 docs: .venv/ready
 	$(BIN)/python docs/generate.py
 
+# Accepts the present figures as baselines: those of GROUPS, or else all.
 figures: .venv/ready
-	$(BIN)/python docs/figures.py
+	$(BIN)/python docs/figures.py $(GROUPS)
 
 transports: .venv/ready-geant4
 	$(BIN)/python docs/transports.py
