@@ -14,7 +14,7 @@ from kloepy.calibration._procedure import Curve, FitError, Measurement, Panel
 MIN_ENTRIES = 30
 _STRAY = 0.02  # entries per bin; it also keeps the deviance smooth in empty bins
 _HIGHEST = 100  # times the first guess of a height
-_LOSSES = portable.exp(np.linspace(*portable.log([2e-5, 0.1]), 80))  # edges in the radiated share
+_LOSSES = portable.exp(np.linspace(portable.log(2e-5), portable.log(0.1), 80))  # radiated shares
 # Hastings's approximation of the Gaussian's tail; a test compares it with scipy.
 _CDF_SCALE = 0.2316419
 _CDF_TERMS = (0.0, 0.319381530, -0.356563782, 1.781477937, -1.821255978, 1.330274429)

@@ -11,7 +11,7 @@ from dataclasses import replace
 from kloepy.validation._figure import Figure
 from kloepy.validation._record import Record
 
-# Another version of numpy changes up to one event in 200, which moves a figure by about a tenth of
+# Another platform's rounding changes a few events in 1,000, which moves a figure by a small part of
 # its error; a change of one whole error in the same events is a change in the code.
 _ERRORS_IN_SAME_EVENTS = 1.0
 # Of 400 Gaussian figures, one would lie beyond this in one run of 4,000.

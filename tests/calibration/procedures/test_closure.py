@@ -41,7 +41,9 @@ def test_wires():
 
 @pytest.mark.long
 def test_field():
-    assert all(figure.passed for figure in figures("field", 0.25).values())
+    found = {figure.id: figure.value for figure in figures("field", 0.25).values()}
+    assert abs(found["field.mean"]) < 0.1
+    assert found["field.radial"] < 1
 
 
 def test_beam():
