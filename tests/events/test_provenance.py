@@ -108,3 +108,11 @@ def test_jupyter_lists_collections_with_their_rows_and_units():
     ]
     assert events._repr_mimebundle_()["text/plain"] == "<3 events with run, Cluster, Wide>"
     assert "rows per event" not in events[0]._repr_mimebundle_()["text/html"]
+
+
+def test_a_new_provenance_keeps_a_users_attributes_but_no_reference_to_other_events():
+    events = source(seed=1)
+    attrs = {**events.attrs, "note": "mine", "@owner": object()}
+    changed = with_provenance(ak.Array(events.layout, attrs=attrs), seed=2)
+    assert [key for key in changed.attrs if not key.startswith("kloepy")] == ["note"]
+    assert provenance(changed) == {"seed": 2}
