@@ -35,6 +35,7 @@ PLOTS = {
 }
 # One event more of a kind that had none changes an error by √2.
 SAME_ERROR = 1.5
+SAME_VALUE = 0.01  # errors; fits may end a little apart with another scipy
 
 
 def study_of(record, plots=None):
@@ -86,7 +87,12 @@ def assert_as_recorded(figures, recorded, study):
 def test_a_small_sample_gives_the_recorded_figures(group, small_study):
     found = [each for each in measure(group, small_study) if not math.isnan(each.value)]
     options = {"seed": SMALL.seed, "scale": SMALL.scale, "has_samples": bool(small_study.samples)}
-    assert_as_recorded(judge(group, found, SMALL, **options), SMALL.group(group), small_study)
+    judged = judge(group, found, SMALL, **options)
+    assert_as_recorded(judged, SMALL.group(group), small_study)
+    # The events are the same on every processor, so a cut that moves a figure at all is noticed.
+    for each in judged:
+        reach = SAME_VALUE * each.error + each.tolerance
+        assert each.value == pytest.approx(each.baseline, rel=1e-5, abs=reach), each.id
 
 
 @pytest.mark.long

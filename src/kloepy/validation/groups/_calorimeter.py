@@ -129,7 +129,7 @@ def _masses(events: ak.Array) -> Iterator[Figure]:
     parent = particles.follow("parent", particles)
     source = clusters.follow("particle", particles)
     largest = np.full(len(particles) + 1, -1)
-    order = np.argsort(clusters["energy"])
+    order = np.argsort(clusters["energy"], kind="stable")
     largest[source[order]] = order
     chosen = np.flatnonzero((pdg == 22) & (pdg[parent] == PI0) & (pdg[parent[parent]] == K_SHORT))
     chosen = chosen[largest[chosen] >= 0]
