@@ -93,6 +93,7 @@ def test_a_mode_leaves_out_what_another_counts_already(decays):
     [
         (("S → gamma V", "S -> pi+ pi-", "S -> pi- pi+"), [4 / 3, 0.6]),
         (("V -> eta gamma",), [0.6, 0.4]),
+        (("S -> V gamma", "S -> pi+ pi-", "V -> eta gamma"), [0.4 / 0.3, 0.6]),
     ],
 )
 def test_a_forced_mode_counts_all_decays_of_its_product(path, forced, fractions):
