@@ -6,6 +6,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numba
+import pytest
 
 import kloepy
 from kloepy._kernels import jit
@@ -55,6 +56,18 @@ def test_compiling_is_not_counted_as_time_per_event(monkeypatch, tmp_path):
         assert jit.kernel(one_more)(1) == 2
     summary = summarise([{"seconds": seconds}])
     assert (summary["seconds"], summary["compile_seconds"]) == ({"stage": 20}, 10)
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("kept", [0, 40])
+def test_a_damaged_file_of_the_cache_is_made_again(monkeypatch, tmp_path, suffix, kept):
+    monkeypatch.setattr(jit, "_cache_root", lambda: tmp_path)
+    jit.kernel(one_more)(1)
+    (file,) = tmp_path.rglob(f"*.{suffix}")
+    file.write_bytes(file.read_bytes()[:kept])
+    assert jit.kernel(one_more)(2) == 3
+    again = jit.kernel(one_more)
+    assert (again(3), sum(again.stats.cache_hits.values())) == (4, 1)
 
 
 def one_more(number):

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import pickle
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
@@ -37,8 +38,23 @@ def kernel(function: Function) -> Function:
     finally:
         numba.config.CACHE_DIR = previous
     if not numba.config.DISABLE_JIT:
-        dispatcher.compile = timed_apart(COMPILING)(dispatcher.compile)
+        dispatcher.compile = timed_apart(COMPILING)(_despite_damage(dispatcher))
     return cast(Function, dispatcher)
+
+
+def _despite_damage(dispatcher: Any) -> Callable[[Any], Any]:
+    """Compile again if a file of the cache was cut short, as a full disk or a crash leaves it."""
+    load_or_compile, function = dispatcher.compile, dispatcher.py_func
+
+    def compile_(signature: Any) -> Any:
+        try:
+            return load_or_compile(signature)
+        except (EOFError, pickle.UnpicklingError):
+            for file in Path(dispatcher.stats.cache_path).glob(f"*.{function.__qualname__}-*"):
+                file.unlink(missing_ok=True)
+            return load_or_compile(signature)
+
+    return compile_
 
 
 def jitable(function: Function) -> Function:
