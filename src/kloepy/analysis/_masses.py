@@ -9,7 +9,7 @@ from kloepy._kernels.jit import helper, kernel
 from kloepy.analysis._photons import Origin, origins
 from kloepy.constants import PION
 from kloepy.constants import mass as mass_of
-from kloepy.events.internal import Table, lists, offsets_of
+from kloepy.events.internal import Table, check_size, lists, offsets_of
 
 
 def vertex_masses(vertex_tracks: ak.Array, mass: float | None = None) -> ak.Array:
@@ -35,6 +35,7 @@ def photon_pair_masses(clusters: ak.Array, origin: Origin = (0.0, 0.0, 0.0)) -> 
         origin: In cm: three numbers, or a point for each event, such as ``events.Beam``.
     """
     table = Table(clusters, "Cluster")
+    check_size(table)
     places = origins(origin, len(table.counts))
     ends = offsets_of(table.counts * (table.counts - 1) // 2)
     masses = np.empty(ends[-1])

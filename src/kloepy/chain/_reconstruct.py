@@ -11,6 +11,7 @@ import numpy as np
 from kloepy._support.settings import Loadable, Settings
 from kloepy._support.stopwatch import timed
 from kloepy.chain._config import Config
+from kloepy.chain._oversized import emptied, oversized, warn_of
 from kloepy.chain._own import users_fields_of
 from kloepy.chain._schedule import Schedule, Stages
 from kloepy.chain._stage import Stage
@@ -52,7 +53,9 @@ def reconstruct(
         return _around_masked(events, lambda present: run(present, stages))
 
     given = {"conditions": conditions is not None, "config": config is not None}
-    subject = _Events(events, Conditions.load(conditions), Config.load(config))
+    is_oversized = oversized(events)
+    usable = emptied(events, is_oversized)
+    subject = _Events(usable, Conditions.load(conditions), Config.load(config))
     if (
         "run" in columns
         and (subject.conditions.first_run, subject.conditions.last_run) != _ALL_RUNS
@@ -67,6 +70,7 @@ def reconstruct(
     schedule = Schedule(stages, checked_classifiers(classifiers), earlier, has_new_settings)
     if not (ran := schedule.carry_out(subject)):
         return events
+    warn_of(events, is_oversized)
     if differs:
         replaced = {key: record.get(key) for key in ("stages", *used, "earlier")}
         used["earlier"] = replaced | {key: record[key] for key in record.keys() & {"mixed"}}

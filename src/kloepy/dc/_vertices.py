@@ -20,7 +20,7 @@ from kloepy.dc.vertexing import (
     search_vertices,
 )
 from kloepy.detector.conditions import Conditions
-from kloepy.events.internal import Numbers, Table, make_collection, numbers, offsets_of
+from kloepy.events.internal import Numbers, Table, check_size, make_collection, numbers, offsets_of
 
 
 def find_vertices(
@@ -37,6 +37,7 @@ def find_vertices(
     for each event, decides the material.
     """
     table = Table(tracks, "Track")
+    check_size(table)
     room = 2 * len(table) + N_STARTS * MAX_ENDS**2 // 2
     vertices, legs = np.zeros(room, VERTEX), np.zeros((room, 2), LEG)
     runs = np.array(np.broadcast_to(numbers(run), len(table.counts)))

@@ -17,6 +17,7 @@ from kloepy.events.internal import (
     Numbers,
     Table,
     check_aligned,
+    check_size,
     make_collection,
     numbers,
     offsets_of,
@@ -55,6 +56,7 @@ def assign_cells(
     config = ClusterConfig.load(config)
     geometry = geometry or calorimeter.nominal()
     table = Table(cells, "Cell")
+    check_size(table)
     rows, values = _usable_in_order(table)
     labels = np.full(len(table), -1, np.int32)
     labels[rows] = group_cells(

@@ -12,6 +12,8 @@ from kloepy.events.model import COLLECTIONS
 
 Numbers: TypeAlias = float | np.ndarray | ak.Array
 """One number for all events or rows, or one for each."""
+MOST_ROWS = 2500
+"""Of one event, where work grows with their square. The calorimeter has 2,440 cells."""
 
 
 class Table:
@@ -146,6 +148,16 @@ def check_aligned(*tables: Table) -> None:
         raise UsageError(f"The numbers of events differ: {sizes}. Apply one selection to all.")
 
 
+def check_size(*tables: Table) -> None:
+    """Refuse an event whose pairs of rows would take all time or memory."""
+    for table in tables:
+        if table.counts.max(initial=0) > MOST_ROWS:
+            raise UsageError(
+                f"Entry {table.counts.argmax()} has {table.counts.max():,} rows of {table.name}, "
+                f"and the limit is {MOST_ROWS:,}. Leave that event out."
+            )
+
+
 def pair_rows(
     first: Table, second: Table, wanted: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -154,6 +166,7 @@ def pair_rows(
     ``wanted`` is a mask, or positions, which may repeat.
     """
     check_aligned(first, second)
+    check_size(first, second)
     rows = np.arange(len(first))[slice(None) if wanted is None else wanted]
     event = first.event[rows]
     partners = second.counts[event]

@@ -2,9 +2,11 @@
 
 from kloepy.events._build import EVENTS, columns_of, in_model_order, require
 from kloepy.events._flat import (
+    MOST_ROWS,
     Numbers,
     Table,
     check_aligned,
+    check_size,
     lists,
     make_collection,
     numbers,
@@ -32,6 +34,7 @@ from kloepy.events.model import (
 __all__ = [
     "ALL_COLUMNS",
     "EVENTS",
+    "MOST_ROWS",
     "PROCESSES",
     "TRACK_COVARIANCE",
     "TRACK_PARAMETERS",
@@ -41,6 +44,7 @@ __all__ = [
     "attrs_with",
     "behavior_for",
     "check_aligned",
+    "check_size",
     "columns_of",
     "copied_fields",
     "declared",
