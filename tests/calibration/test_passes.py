@@ -72,7 +72,7 @@ def test_procedures_run_in_their_own_order_and_the_larger_error_stays(script):
     [
         ([None, scale(40)], 38, "it rains, so the old constants are kept"),
         ([scale(40, settled=False), None], 40, "still changing in the last pass"),
-        ([scale(40, settled=False), scale(38.2)], 38, "agrees with them, so the old"),
+        ([scale(40, settled=False), scale(38.2)], 38, "shows no change, so the old"),
         ([scale(39, 0.6)], 38, "too few events to improve on any"),
     ],
 )
@@ -155,7 +155,7 @@ def test_the_file_records_errors_and_checks_to_four_digits(script, tmp_path):
         "events": 4,
         "notes": ["mip: a note"],
         "errors": {SCALE: 0.1235},
-        "checks": {"width": [12.35, 0.6543]},
+        "checks": {"width": [12.3456, 0.6543]},
     }
     assert result.plot(tmp_path) == [tmp_path / "mip.png"]
 

@@ -203,7 +203,7 @@ def _kept(
                 f"entries or no fit (numbers {listed})."
             )
     if all(_is_same(value, old[path]) for path, (value, _) in constants.items()):
-        notes.append("what was measured agrees with them, so the old constants are kept.")
+        notes.append("the measurement shows no change, so the old constants are kept.")
     elif not found.settled:
         notes.append("the constants were still changing in the last pass. Run it again.")
     return notes

@@ -13,6 +13,8 @@ from kloepy.calibration._procedure import Measurement, Panel
 from kloepy.detector.conditions import Conditions
 from kloepy.io.internal import replacing, write_text
 
+_VALUE_DIGITS = 7  # √s can be known to a part in 10⁵
+
 
 @dataclasses.dataclass(frozen=True)
 class Calibration:
@@ -37,7 +39,10 @@ class Calibration:
             "events": self.events,
             "notes": self.notes,
             "errors": {name: _short(each.error) for name, each in self.constants.items()},
-            "checks": {name: _short(each) for name, each in self.checks.items()},
+            "checks": {
+                name: [_short(value, _VALUE_DIGITS), _short(error)]
+                for name, (value, error) in self.checks.items()
+            },
         }
         target = users_path(path)
         write_text(target, self.conditions.to_toml(record))
@@ -64,5 +69,5 @@ class Calibration:
         return paths
 
 
-def _short(values: Any) -> Any:
-    return np.vectorize(lambda value: float(f"{value:.4g}"))(values).tolist()
+def _short(values: Any, digits: int = 4) -> Any:
+    return np.vectorize(lambda value: float(f"{value:.{digits}g}"))(values).tolist()
