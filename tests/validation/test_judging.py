@@ -163,6 +163,7 @@ def test_another_sample_has_a_wider_band(command, tmp_path):
     assert status == 0
     assert lines[2].endswith("ok")
     assert lines[3] == "r.m.s. 4.00 ± 0.10 4 not judged"
+    assert "Below a scale of 0.3 the bands are so wide that a pass says little." in lines
     assert lines[-1] == "Not judged, since they depend on the number of events: 1."
     study = command.study
     assert (study.scale, study.seed, study.plots, study.workers) == (0.125, 5, tmp_path, 2)
@@ -180,9 +181,19 @@ def test_geant4_is_not_judged(command):
 @pytest.mark.parametrize("group", ["stored", "background", "showers"])
 def test_groups_of_real_events_are_skipped_without_them(group, run, monkeypatch):
     monkeypatch.delenv("KLOEPY_SAMPLES", raising=False)
-    status, out, _ = run("validate", group)
-    assert status == 0
+    status, out, err = run("validate", group)
     assert out.startswith(f"{group}: skipped, since it needs the real samples")
+    assert status == 1
+    assert "No figure was measured" in err
+
+
+def test_a_skipped_group_does_not_fail_the_others(command):
+    assert command([WIDTH, SIZED], "stored")[0] == 0
+
+
+def test_a_wrong_folder_of_samples_is_named_before_any_work(tmp_path):
+    with pytest.raises(kloepy.errors.FileError, match="nope: there is no such folder"):
+        validation.validate(["photons", "stored"], samples=tmp_path / "nope")
 
 
 def test_groups_are_chosen_by_name(monkeypatch):

@@ -12,11 +12,12 @@ if TYPE_CHECKING:
     from kloepy.validation import Figure
 
 HEADINGS = ("measured", "tails", "baseline", "", "reference or counts")
+_SMALL_SCALE = 0.3
 
 
 def validate(
     groups: Annotated[
-        list[str] | None, typer.Argument(help="Groups of figures; by default all.")
+        list[str] | None, typer.Argument(help="Groups, such as tracks or fits; by default all.")
     ] = None,
     samples: Annotated[
         Path | None, typer.Option(metavar="DIR", envvar="KLOEPY_SAMPLES", help="The real samples.")
@@ -46,6 +47,11 @@ def validate(
         else:
             say(f"{name}: skipped, since it needs the real samples (--samples).")
         say()
+    if not found:
+        report_error("No figure was measured. Give the folder of real samples with --samples.")
+        raise typer.Exit(1)
+    if scale < _SMALL_SCALE:
+        say(f"Below a scale of {_SMALL_SCALE} the bands are so wide that a pass says little.")
     _conclude(found, transport or "fast")
 
 

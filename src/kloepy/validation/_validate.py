@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from kloepy._support.numbers import plain_numbers
 from kloepy._support.text import check_name
-from kloepy.errors import UsageError
+from kloepy.errors import FileError, UsageError
 from kloepy.validation._closure import (
     beam_closure,
     cells_closure,
@@ -95,9 +95,12 @@ def validate(
     if not scale > 0:
         raise UsageError(f"scale must be above 0, not {scale}.")
     study = Study(scale, seed, samples, plots, transport, workers)
+    record = read_record(RECORD)
+    bases = {figure.basis for name in names for figure in record.group(name)}
+    if study.samples and not study.samples.folder.is_dir() and bases & {"samples", "both"}:
+        raise FileError(f"{samples}: there is no such folder of samples. Check its path.")
     if transport != "fast":
         return ((name, measure(name, study)) for name in names)
-    record = read_record(RECORD)
     return ((name, check(name, study, record)) for name in names)
 
 

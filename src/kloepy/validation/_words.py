@@ -19,7 +19,7 @@ def band(figure: Figure) -> str:
     reach = figure.high - figure.baseline
     if not 0 < reach < math.inf:
         return f"{figure.baseline:.4g}"
-    return f"{figure.baseline:.{decimals(reach)}f} within {reach:.{decimals(reach)}f}"
+    return f"{figure.baseline:z.{decimals(reach)}f} within {reach:.{decimals(reach)}f}"
 
 
 def verdict(figure: Figure) -> str:
