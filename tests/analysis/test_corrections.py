@@ -1,8 +1,10 @@
 """Each correction has its stated size and sign, on the rows that it is meant for."""
 
+import gzip
 import json
 
 import awkward as ak
+import correctionlib
 import numpy as np
 import pytest
 
@@ -191,3 +193,84 @@ def test_an_unknown_input_or_a_missing_column_is_named(file):
         corrected(sample(), path)
     with pytest.raises(kloepy.KloepyError, match="Correcting needs is_mc"):
         corrected(update(sample(), drop=["is_mc"]), path)
+
+
+ENERGIES = [10.0, 100.0, 400.0]
+ENERGY, VARIATION = {"name": "energy", "type": "real"}, {"name": "variation", "type": "string"}
+OUTPUT = {"name": "value", "type": "real"}
+SCALE = "cluster_energy_scale"
+
+
+def plain(name, data, variable=ENERGY):
+    return {"name": name, "version": 1, "inputs": [variable], "output": OUTPUT, "data": data}
+
+
+def of_energy(name, expression):
+    return plain(name, formula(expression, "energy"))
+
+
+def varied(name, **values):
+    return plain(name, by_variation(**values), VARIATION)
+
+
+def compound(name=SCALE, **changes):
+    how = {"inputs_update": [], "input_op": "*", "output_op": "*", "stack": ["a", "b"]}
+    return {"name": name, "inputs": [ENERGY, VARIATION], "output": OUTPUT} | how | changes
+
+
+def text(corrections, *compounds):
+    content = {"corrections": corrections, "compound_corrections": compounds}
+    return json.dumps({"schema_version": 2} | content)
+
+
+@pytest.fixture
+def scales(tmp_path):
+    def scales(content, variation="nominal", name="c.json", pack=bytes):
+        (tmp_path / name).write_bytes(pack(content.encode()))
+        events = update(sample(1, 3, run=1), {"Cluster.energy": ak.Array([ENERGIES])})
+        changed = corrected(events, tmp_path / name, variation)
+        return changed.Cluster.energy[0].to_numpy() / ENERGIES
+
+    return scales
+
+
+@pytest.mark.parametrize(
+    ("input_op", "output_op"), [("*", "*"), ("+", "/"), ("/", "+"), ("*", "last")]
+)
+def test_a_compound_correction_is_correctionlibs(scales, input_op, output_op):
+    content = text(
+        [of_energy("a", "1.5+x/1000"), of_energy("b", "1+x/100")],
+        compound(inputs_update=["energy"], input_op=input_op, output_op=output_op),
+    )
+    theirs = correctionlib.CorrectionSet.from_string(content).compound[SCALE]
+    assert scales(content) == pytest.approx(theirs.evaluate(np.array(ENERGIES), "nominal"))
+
+
+def test_a_part_that_lacks_the_variation_takes_its_nominal(scales):
+    parts = [varied("a", nominal=1.1, a_up=1.2), varied("b", nominal=2.0, b_up=3.0)]
+    for variation, expected in {"nominal": 2.2, "a_up": 2.4, "b_up": 3.3}.items():
+        assert scales(text(parts, compound()), variation) == pytest.approx(expected)
+    with pytest.raises(kloepy.KloepyError, match=f"Did you mean '{SCALE}'"):
+        scales(text(parts, compound("cluster_energy_scal")))
+    with pytest.raises(kloepy.KloepyError, match="both plain and compound"):
+        scales(text([*parts, of_energy(SCALE, "2")], compound()))
+
+
+def test_a_file_may_be_compressed(scales):
+    content = text([of_energy(SCALE, "1+x/100")])
+    assert scales(content, name="c.json.gz", pack=gzip.compress) == pytest.approx([1.1, 2, 5])
+    with pytest.raises(kloepy.KloepyError, match=r"c\.json\.gz: cannot be read"):
+        scales(content, name="c.json.gz", pack=lambda data: gzip.compress(data)[:-9])
+
+
+@pytest.mark.parametrize(
+    ("name", "expression", "message"),
+    [
+        (SCALE, "sqrt(x-20)", "nan at run = 1, energy = 10,"),
+        (SCALE, "1-x/200", "-1 at run = 1, energy = 400,"),
+        ("cluster_time_shift", "1/(x-100)", "inf at run = 1, energy = 100,"),
+    ],
+)
+def test_a_senseless_value_is_refused(scales, name, expression, message):
+    with pytest.raises(kloepy.KloepyError, match=rf"c\.json: {name} is {message}"):
+        scales(text([of_energy(name, expression)]))

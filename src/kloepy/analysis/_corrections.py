@@ -1,8 +1,11 @@
 """Scales and smearing of simulated clusters and tracks, from a correctionlib file."""
 
+import gzip
 import json
 import os
-from collections.abc import Iterator, Mapping
+import zlib
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import awkward as ak
@@ -25,6 +28,13 @@ _NEUTRAL = {
     "track_momentum_smearing": 0.0,
 }
 """The corrections that a file may have, and their values if it has not."""
+_OPERATIONS: dict[str, Callable[[Any, Any], Any]] = {
+    "+": np.add,
+    "*": np.multiply,
+    "/": np.divide,
+    "last": lambda _, last: last,
+}
+_LARGEST_FILE = 100_000_000  # bytes, once decompressed; correctionlib needs many times as much
 
 
 @plain_numbers
@@ -41,11 +51,11 @@ def corrected(
     ``cluster_energy_smearing`` and ``track_momentum_smearing``, which are relative widths; and
     ``cluster_time_shift`` and ``cluster_time_smearing``, in ns. Their inputs are named
     ``variation``, ``run``, ``cos_theta``, and ``energy`` or else ``pt``, ``p`` and ``charge``.
-    Tags are not made again.
+    Each may be a compound correction, whose parts can have other names. Tags are not made again.
 
     Args:
         events: Reconstructed events.
-        corrections: The path of a correctionlib JSON file.
+        corrections: The path of a correctionlib file, ``.json`` or ``.json.gz``.
         variation: One of its categories. A correction that lacks it takes its ``"nominal"``.
         seed: With the run and event numbers, it fixes the smearing, alike in all variations.
     """
@@ -67,19 +77,26 @@ class _File:
         import correctionlib  # it takes 0.3 s
 
         self._path, self._variation = path, variation
-        text = read_text(path)
+        text = _text_of(path)
         try:
             self._set = correctionlib.CorrectionSet.from_string(text)
+            content = json.loads(text)
             self._keys = {
-                each["name"]: set(_variations(each["data"]))
-                for each in json.loads(text)["corrections"]
+                each["name"]: set(_variations(each["data"])) for each in content["corrections"]
             }
-        except (RuntimeError, ValueError, KeyError) as error:
+            self._compounds = {
+                each["name"]: each for each in content.get("compound_corrections") or ()
+            }
+        except (RuntimeError, ValueError, KeyError, IndexError) as error:
             raise FileError(
                 f"{path}: is no correctionlib file ({error}). Check the file."
             ) from None
-        for name in self._keys:
+        parts = {part for each in self._compounds.values() for part in each["stack"]}
+        for name in [*self._compounds, *(name for name in self._keys if name not in parts)]:
             check_name(f"correction in {path}:", name, _NEUTRAL)
+        for name, compound in self._compounds.items():
+            if name in self._keys and name not in compound["stack"]:
+                raise FileError(f"{path}: {name} is both plain and compound. Remove one of them.")
         check_name(
             f"variation in {path}:", variation, sorted({"nominal"}.union(*self._keys.values()))
         )
@@ -88,8 +105,16 @@ class _File:
         self, name: str, inputs: Mapping[str, np.ndarray], is_wanted: np.ndarray
     ) -> np.ndarray:
         values = np.full(len(is_wanted), _NEUTRAL[name])
-        if name not in self._keys or not is_wanted.any():
+        if name not in self._keys | self._compounds or not is_wanted.any():
             return values
+        wanted = {key: each[is_wanted] for key, each in inputs.items()}
+        evaluate = self._compound if name in self._compounds else self._plain
+        with np.errstate(all="ignore"):  # reported below
+            values[is_wanted] = evaluate(name, wanted)
+        self._check(name, values[is_wanted], wanted)
+        return values
+
+    def _plain(self, name: str, inputs: Mapping[str, np.ndarray]) -> Any:
         correction = self._set[name]
         arguments: list[Any] = []
         for each in correction.inputs:
@@ -99,16 +124,50 @@ class _File:
                     self._variation if self._variation in self._keys[name] else "nominal"
                 )
             else:
-                arguments.append(
-                    inputs[each.name][is_wanted].astype(int if each.type == "int" else float)
-                )
+                arguments.append(inputs[each.name].astype(int if each.type == "int" else float))
         try:
-            values[is_wanted] = correction.evaluate(*arguments)
+            return correction.evaluate(*arguments)
         except (RuntimeError, IndexError, ValueError) as error:
             raise FileError(
                 f"{self._path}: {name} does not cover these events ({error}). Extend it."
             ) from None
-        return values
+
+    def _compound(self, name: str, inputs: Mapping[str, np.ndarray]) -> Any:
+        """Go through the stack here, so that a part that lacks the variation takes its nominal."""
+        compound, current, result = self._compounds[name], dict(inputs), None
+        for key in compound["inputs_update"]:
+            check_name(f"input of {name} in {self._path}:", key, inputs)
+        for part in compound["stack"]:
+            value = self._plain(part, current)
+            for key in compound["inputs_update"]:
+                current[key] = _OPERATIONS[compound["input_op"]](current[key].astype(float), value)
+            result = value if result is None else _OPERATIONS[compound["output_op"]](result, value)
+        return result
+
+    def _check(self, name: str, values: np.ndarray, inputs: Mapping[str, np.ndarray]) -> None:
+        """Refuse values that make no sense, unless the cluster or track had no numbers before."""
+        is_bad = ~np.isfinite(values) | ((values < 0) & name.endswith("_scale"))
+        is_bad &= np.all([np.isfinite(each) for each in inputs.values()], axis=0)
+        if is_bad.any():
+            row = np.argmax(is_bad)
+            place = ", ".join(f"{key} = {each[row]:g}" for key, each in inputs.items())
+            raise FileError(
+                f"{self._path}: {name} is {values[row]:g} at {place}. Make it a number for all "
+                "inputs, and a scale not negative."
+            )
+
+
+def _text_of(path: str) -> str:
+    if not (path.endswith(".gz") and Path(path).is_file()):
+        return read_text(path)
+    try:
+        with gzip.open(path) as file:
+            data = file.read(_LARGEST_FILE + 1)
+        if len(data) <= _LARGEST_FILE:
+            return data.decode("utf-8-sig")
+    except (OSError, EOFError, zlib.error, UnicodeDecodeError) as error:
+        raise FileError(f"{path}: cannot be read ({error}). Check it, or copy it again.") from None
+    raise FileError(f"{path}: holds over {_LARGEST_FILE:,} bytes. Use coarser bins.")
 
 
 def _variations(node: Any) -> Iterator[str]:
