@@ -1,5 +1,8 @@
 """Geant4's geometry as it exports it, and the care of its data sets."""
 
+import gzip
+import io
+import tarfile
 import xml.etree.ElementTree as ET
 
 import numpy as np
@@ -157,3 +160,45 @@ def test_a_data_set_that_lacks_a_file_is_not_overwritten(tmp_path):
         kloepy.KloepyError, match=r"lacks G4EMLOW8\.8/brem_SB/br82\. Remove G4EMLOW8\.8"
     ):
         simulation.fetch_geant4_data(tmp_path, str(tmp_path / "no mirror"))
+
+
+def fetch_last(tmp_path, links=(), name="z1", pack=gzip.compress):
+    """Fetch the last data set from a folder, and return where it should be."""
+    last, tar = _data._DATA_SETS[-1], io.BytesIO()
+    target = fill(tmp_path / "data") / last.folder
+    (target / "x").unlink()
+    target.rmdir()
+    with tarfile.open(fileobj=tar, mode="w") as archive:
+        for each in name, "z2":
+            member = tarfile.TarInfo(f"{last.folder}/{each}")
+            member.size = 5
+            archive.addfile(member, io.BytesIO(b"12345"))
+        for each in links:
+            member = tarfile.TarInfo(f"{last.folder}/link")
+            member.type, member.linkname = tarfile.SYMTYPE, each
+            archive.addfile(member)
+    (tmp_path / last.archive).write_bytes(pack(tar.getvalue()))
+    simulation.fetch_geant4_data(target.parent, str(tmp_path))
+    return target
+
+
+def test_fetching_needs_no_filter_of_tarfile(tmp_path, monkeypatch):
+    monkeypatch.delattr(tarfile.TarFile, "extractall")  # Python 3.11.2 has it without filter=
+    fetched = {each.name: each.read_text() for each in fetch_last(tmp_path, ["z1"]).iterdir()}
+    assert fetched == {"z1": "12345", "z2": "12345", "link": "12345"}
+
+
+@pytest.mark.parametrize(
+    ("archive", "cause"),
+    [
+        (dict(pack=lambda tar: gzip.compress(tar, 0).replace(b"12345", b"12346")), "CRC check"),
+        (dict(pack=lambda tar: gzip.compress(tar)[:-4]), "ended before"),
+        (dict(pack=lambda tar: gzip.compress(tar.replace(b"/z2", b"/z3"))), "it is damaged"),
+        (dict(name="../../../z1"), "lies outside"),
+        (dict(links=["../../z1"]), "no link to one of its files"),
+    ],
+)
+def test_a_corrupt_archive_leaves_nothing(tmp_path, archive, cause):
+    with pytest.raises(kloepy.KloepyError, match=f"G4PhotonEvaporation.*{cause}"):
+        fetch_last(tmp_path, **archive)
+    assert len(list((tmp_path / "data").iterdir())) == len(_data._DATA_SETS) - 1

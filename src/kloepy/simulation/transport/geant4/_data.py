@@ -1,5 +1,6 @@
 """Geant4's data sets: find them, check them, and fetch them when the user asks."""
 
+import gzip
 import os
 import shutil
 import tarfile
@@ -92,11 +93,40 @@ def _unpack(url: str, target: Path, data_set: _DataSet) -> None:
         archive = Path(scratch, data_set.archive)
         with urllib.request.urlopen(url, timeout=_PATIENCE) as remote, archive.open("wb") as local:
             shutil.copyfileobj(remote, local)
-        with tarfile.open(archive) as opened:
-            opened.extractall(scratch, filter="data")
-        if missing := _first_missing(Path(scratch), data_set):
+        unpacked = Path(scratch, "unpacked")
+        _extract(archive, unpacked)
+        if missing := _first_missing(unpacked, data_set):
             raise OSError(f"it lacks {missing}")
-        Path(scratch, data_set.folder).rename(target / data_set.folder)
+        (unpacked / data_set.folder).rename(target / data_set.folder)
+
+
+def _extract(archive: Path, folder: Path) -> None:
+    """Unpack files and folders by hand, since early releases of Python 3.11 have no safe filter."""
+    with gzip.open(archive) as stream, tarfile.open(fileobj=stream, mode="r:") as opened:
+        end = 0
+        for member in opened:
+            end = member.offset_data + member.size
+            path = folder / member.name
+            if not path.resolve().is_relative_to(folder.resolve()):
+                raise OSError(f"its {member.name} lies outside its folder")
+            if member.isdir():
+                path.mkdir(parents=True, exist_ok=True)
+                continue
+            path.parent.mkdir(parents=True, exist_ok=True)
+            try:  # a link becomes a copy of the member that it names
+                content = opened.extractfile(member)
+            except (KeyError, RecursionError):
+                content = None
+            if content is None:
+                raise OSError(f"its {member.name} is no file, and no link to one of its files")
+            with path.open("wb") as file:
+                shutil.copyfileobj(content, file)
+        # gzip checks its sum at the very end, which tarfile does not reach. tarfile also takes a
+        # damaged header for the end of the archive, after which only zeros may follow.
+        stream.seek(end)
+        while rest := stream.read(tarfile.RECORDSIZE):
+            if any(rest):
+                raise OSError("it is damaged")
 
 
 def _first_missing(folder: Path, data_set: _DataSet) -> str | None:
