@@ -99,7 +99,8 @@ class Chain:
         conditions.check_runs([conditions.run])
         species = decays_for(name, config.generator).species
         if is_file:
-            file = open_events(str(process), n, species, (conditions.beam or Beam()).sqrt_s)
+            sqrt_s = (conditions.beam or Beam()).sqrt_s
+            file = open_events(str(process), n, species, sqrt_s, config.generator.turn_external)
         return cls(name, file, n, int(seed), conditions, config, first)
 
     def keys(self, events: np.ndarray, purpose: Purpose) -> np.ndarray:
@@ -200,6 +201,9 @@ class Chain:
         }
         if first.weights is not None:
             fields["gen_weight"] = first.weights
+        if (others := first.other_weights) is not None:
+            counts = np.full(size, others.shape[1])
+            fields["GenWeight"] = make_collection("GenWeight", counts, {"value": others.ravel()})
         return make_events(fields, provenance=self._provenance())
 
     def _provenance(self) -> dict[str, Any]:
@@ -221,7 +225,7 @@ class Chain:
             # The key tells the chunks of one sample from another simulation of the same file.
             how = json.dumps([self.file.digest, self.seed, self.first_event, simulation])
             key = hashlib.sha256(how.encode()).hexdigest()[:24]
-            record["generated"] = {key: {"file": files[0], **self.file.totals}}
+            record["generated"] = {key: {"file": files[0], **self.file.weights.totals}}
         if particles := read_table(self.config.generator.decay_table).new_particles():
             record["particles"] = particles
         return record

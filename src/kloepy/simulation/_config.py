@@ -57,6 +57,9 @@ class GeneratorConfig(Settings):
     min_photon_energy: float = setting(10.0, "MeV", "required in pipigamma", within=(0, 400))
     boost_external: bool = setting(True, "", "give a file's events the φ's momentum")
     kaons: KaonConfig = KaonConfig()
+    turn_external: bool | None = setting(
+        None, "", "turn a file's events about x; None does so if its positron runs along +z"
+    )
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,7 @@ PHOKHARA = (
 LHE = """<LesHouchesEvents version="3.0">
 <header> a card with & and < in it </header>
 <init>
-11 -11 0.51 0.51 0 0 0 0 -4 2
+11 -11 0.51 0.51 0 0 0 0 3 2
 3000 30 1 1
 1000 40 1 2
 <generator name='x'>y</generator>
@@ -89,7 +89,7 @@ def test_unweighted_files_give_no_weight_and_no_cross_section(generated):
         assert "gen_weight" not in events.fields
         assert np.isnan(analysis.generator_totals(events).cross_section)
     assert events.Particle.pdg.to_list() == [[22, 211, -211]] * 2
-    assert events.Particle.pz[0].to_list() == pytest.approx([200, -100, -100])
+    assert events.Particle.pz[0].to_list() == pytest.approx([-200, 100, 100])
 
 
 def test_lhe_with_a_displaced_decay(generated):

@@ -122,6 +122,11 @@ EVENT = [
         many=False,
     ),
     collection(
+        "GenWeight",
+        "The variations of `gen_weight` that another generator gave. The provenance names them.",
+        [Column("value", "float64", "", "in that generator's unit; NaN if the event lacks it")],
+    ),
+    collection(
         "TriggerCluster",
         "The trigger sectors that each of KLOE's clusters fired.",
         integers(

@@ -23,10 +23,10 @@ def external_primaries(
 ) -> Iterator[tuple[np.ndarray, Primaries]]:
     """Yield the numbers of up to ``size`` events at a time, with their primary particles."""
     beams = beams_of(conditions, config)
-    for numbers, counts, bodies, origins, weights in file.batches(size, first_event):
+    for numbers, counts, bodies, origins, weights, others in file.batches(size, first_event):
         streams = keys(seed, conditions.run, numbers, Purpose.PRIMARIES)
         place_external(streams, beams, offsets_of(counts), bodies, config.boost_external)
         for name, values in zip("xyzt", origins.T, strict=True):
             bodies[name] += np.repeat(values, counts)
         process = np.full(len(counts), PROCESSES.index("hepmc"))
-        yield numbers, Primaries(counts, bodies, process, weights)
+        yield numbers, Primaries(counts, bodies, process, weights, others)

@@ -47,6 +47,7 @@ class Primaries(NamedTuple):
     bodies: np.ndarray
     process: np.ndarray
     weights: np.ndarray | None = None
+    other_weights: np.ndarray | None = None
 
 
 def decays_for(process: str, config: GeneratorConfig) -> Decays:

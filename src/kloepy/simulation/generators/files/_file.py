@@ -3,23 +3,24 @@
 import bz2
 import gzip
 import hashlib
+import io
 import itertools
 import lzma
 import math
 import warnings
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kloepy.errors import DataWarning, FileError, MissingFileError
 from kloepy.simulation._record import BODY, MAX_PARTICLES
 from kloepy.simulation._species import NAMES
-from kloepy.simulation.generators.files._event import FileEvent, MalformedError
+from kloepy.simulation.generators.files._event import MOST_WEIGHTS, FileEvent, MalformedError
 from kloepy.simulation.generators.files._fortran import (
     BABAYAGA_START,
     PHOKHARA_START,
@@ -28,6 +29,7 @@ from kloepy.simulation.generators.files._fortran import (
 )
 from kloepy.simulation.generators.files._hepmc import read_hepmc
 from kloepy.simulation.generators.files._lhe import read_lhe
+from kloepy.simulation.generators.files._weights import Weights, WeightSums
 
 _DECOMPRESSORS: dict[bytes, Any] = {
     b"\x1f\x8b": gzip.open,
@@ -37,7 +39,7 @@ _DECOMPRESSORS: dict[bytes, Any] = {
 _HEAD = 4096  # bytes that tell the format
 _ENERGY_TOLERANCE = 0.02  # of √s; the beams' spread and a scan of the φ stay within it
 _MASS_TOLERANCE, _ROUNDING = 0.02, 1e-4  # as shares of the squared mass, and of the squared energy
-_LARGEST_NUMBER = 2**31 - 1  # which HepMC's reader gives for any larger one
+_LARGEST_NUMBER = 2**62  # with first_event, it must still fit 64 bits
 _MOST_PARTICLES = MAX_PARTICLES // 10  # leaves room for what they make
 _LARGEST_MOMENTUM = 1e5  # MeV
 
@@ -49,6 +51,8 @@ class FileBatch(NamedTuple):
     """With places and times that count from their event's origin."""
     origins: np.ndarray
     weights: np.ndarray | None
+    other_weights: np.ndarray | None
+    """A row for each event."""
 
 
 @dataclass(frozen=True)
@@ -59,35 +63,45 @@ class EventFile:
     species: np.ndarray
     size: int
     keeps_numbers: bool
-    totals: dict[str, Any]
-    """The sum of the weights, of their squares, and the cross section in nb, if they are given."""
+    turn: bool | None
+    weights: Weights
     digest: str
 
     def batches(self, size: int, first_event: int) -> Iterator[FileBatch]:
         """Yield at least one batch. A ``first_event`` other than 1 shifts the file's numbers."""
-        events = itertools.islice(_checked(self.path, self.species), self.size)
+        events = itertools.islice(_checked(self.path, self.species, self.turn), self.size)
         for start in range(0, max(self.size, 1), size):
-            chunk = list(itertools.islice(events, size))
-            own = [event.number for event, _ in chunk]
-            numbers = own if self.keeps_numbers else range(start + 1, start + len(chunk) + 1)
-            weights = [1.0 if event.weight is None else event.weight for event, _ in chunk]
+            numbers: list[int | None] = []
+            bodies, origins, weights = [], [], []
+            for event, own in itertools.islice(events, size):
+                numbers.append(event.number if self.keeps_numbers else start + len(numbers) + 1)
+                bodies.append(own)
+                origins.append(event.origin)
+                weights.append(self.weights.of(event))
+            table = np.array(weights).reshape(-1, 1 + len(self.weights.names))
             yield FileBatch(
                 np.array(numbers, np.int64) + first_event - 1,
-                np.array([len(bodies) for _, bodies in chunk], np.int64),
-                np.concatenate([np.zeros(0, BODY), *(bodies for _, bodies in chunk)]),
-                np.array([event.origin for event, _ in chunk]).reshape(-1, 4),
-                np.array(weights) if "sum_of_weights" in self.totals else None,
+                np.array([len(own) for own in bodies], np.int64),
+                np.concatenate([np.zeros(0, BODY), *bodies]),
+                np.array(origins).reshape(-1, 4),
+                table[:, 0].copy() if "sum_of_weights" in self.weights.totals else None,
+                table[:, 1:] if self.weights.names else None,
             )
 
 
-def open_events(path: str, n: int | None, species: np.ndarray, sqrt_s: float) -> EventFile:
-    """Read ``n`` events, or all, so that faults and totals are known before any is simulated."""
-    numbers, weights, foreign = [], [], ""
-    cross_section, digest = None, hashlib.sha256()
-    for event, bodies in itertools.islice(_checked(path, species), n):
+def open_events(
+    path: str, n: int | None, species: np.ndarray, sqrt_s: float, turn: bool | None
+) -> EventFile:
+    """Read ``n`` events, or all, so that faults and totals are known before any is simulated.
+
+    ``turn`` says whether to exchange the beams; None does so where the positron runs along +z.
+    """
+    numbers, sums, foreign, remark = [], WeightSums(), "", ""
+    digest = hashlib.sha256()
+    for event, bodies in itertools.islice(_checked(path, species, turn), n):
         numbers.append(-1 if event.number is None else event.number)
-        weights.append(event.weight)
-        cross_section = event.cross_section or cross_section
+        sums.add(event)
+        remark = event.remark
         digest.update(bodies.tobytes() + repr((event.number, event.weight)).encode())
         energy = np.sqrt(sum(bodies[name] ** 2 for name in ("px", "py", "pz", "mass"))).sum()
         if abs(energy / sqrt_s - 1) > _ENERGY_TOLERANCE and not foreign:
@@ -98,47 +112,47 @@ def open_events(path: str, n: int | None, species: np.ndarray, sqrt_s: float) ->
         raise FileError(f"{path}: holds {len(numbers)} events, not {n}. Ask for fewer.")
     if foreign:
         _warn(f"{path}: {foreign}. Check the file's units, and beam.sqrt_s in the conditions.")
+    weights = sums.finished()
+    for each in filter(None, (remark, weights.remark)):
+        _warn(f"{path}: {each}.")
+    keeps_numbers = _can_keep(numbers, path)
+    return EventFile(path, species, len(numbers), keeps_numbers, turn, weights, digest.hexdigest())
+
+
+def _can_keep(numbers: list[int], path: str) -> bool:
     distinct = len(set(numbers))
     if 1 < distinct < len(numbers):
         _warn(
             f"{path}: its event numbers repeat, so the events are numbered afresh. If it was "
             "joined from several files, its cross section is wrong: simulate those one by one."
         )
-    if _LARGEST_NUMBER in numbers:
-        _warn(f"{path}: its event numbers are too large for HepMC's reader, and are not kept.")
-    keeps_numbers = distinct == len(numbers) and min(numbers, default=0) >= 0
-    totals = _totals(weights, cross_section)
-    return EventFile(path, species, len(numbers), keeps_numbers, totals, digest.hexdigest())
-
-
-def _totals(
-    weights: list[float | None], cross_section: tuple[float, float] | None
-) -> dict[str, Any]:
-    totals: dict[str, Any] = {"events": len(weights)}
-    if any(each is not None for each in weights):
-        given = [1.0 if each is None else each for each in weights]
-        totals["sum_of_weights"] = math.fsum(given)
-        totals["sum_of_squares"] = math.fsum(each**2 for each in given)
-    if cross_section and all(map(math.isfinite, cross_section)):
-        totals["cross_section"], totals["cross_section_error"] = cross_section
-    return totals
+    if max(numbers, default=0) >= _LARGEST_NUMBER:
+        _warn(f"{path}: its event numbers are too large, so the events are numbered afresh.")
+        return False
+    return distinct == len(numbers) and min(numbers, default=0) >= 0
 
 
 def _warn(message: str) -> None:
     warnings.warn(message, DataWarning, stacklevel=2)
 
 
-def _checked(path: str, species: np.ndarray) -> Iterator[tuple[FileEvent, np.ndarray]]:
+def _checked(
+    path: str, species: np.ndarray, turn: bool | None
+) -> Iterator[tuple[FileEvent, np.ndarray]]:
     """Yield each event with its bodies, and turn any fault into an error that names its place."""
     rows = {code: row for row, code in enumerate(species["pdg"].tolist())}
     position = 1
     try:
-        with _opened(path) as stream:
-            for event in _reader(stream, path)(stream):
+        with _opened(path) as stream, _opened(path) as second:
+            for written in _read(stream, second, path):
+                is_turned = written.is_reversed if turn is None else turn
+                event = written.turned() if is_turned else written
                 yield event, _bodies(event, rows, species)
                 position += 1
     except MalformedError as error:
-        raise FileError(f"{path}: event {position} {error}. Mend it, or leave it out.") from None
+        where = position if error.position is None else error.position
+        place = f"event {where}" if where else "its header"
+        raise FileError(f"{path}: {place} {error}. Mend it, or leave it out.") from None
     except EOFError as error:
         where = next((each for each in error.args if isinstance(each, int)), position)
         raise FileError(
@@ -154,7 +168,7 @@ def _checked(path: str, species: np.ndarray) -> Iterator[tuple[FileEvent, np.nda
 
 
 @contextmanager
-def _opened(path: str) -> Iterator[IO[bytes]]:
+def _opened(path: str) -> Iterator[io.BufferedIOBase]:
     with ExitStack() as stack:
         stream = stack.enter_context(Path(path).open("rb"))
         for mark, decompressed in _DECOMPRESSORS.items():
@@ -164,17 +178,17 @@ def _opened(path: str) -> Iterator[IO[bytes]]:
         yield stream
 
 
-def _reader(stream: IO[bytes], path: str) -> Callable[[IO[bytes]], Iterator[FileEvent]]:
+def _read(stream: io.BufferedIOBase, second: io.BufferedIOBase, path: str) -> Iterator[FileEvent]:
     head = stream.read(_HEAD)
     stream.seek(0)
     if b"<LesHouchesEvents" in head:
-        return read_lhe
+        return read_lhe(stream)
     if b"HepMC::" in head:
-        return read_hepmc
-    if BABAYAGA_START.match(head):
-        return read_babayaga
-    if PHOKHARA_START.match(head):
-        return read_phokhara
+        return read_hepmc(stream, second)
+    if BABAYAGA_START.match(head.lstrip()):
+        return read_babayaga(stream)
+    if PHOKHARA_START.match(head.lstrip()):
+        return read_phokhara(stream)
     raise FileError(f"{path}: not a HepMC, LHE, BabaYaga or PHOKHARA text file. Give one of those.")
 
 
@@ -185,6 +199,8 @@ def _bodies(event: FileEvent, rows: dict[int, int], species: np.ndarray) -> np.n
         )
     if not math.isfinite(event.weight or 0):
         raise MalformedError("has a weight that is not a number")
+    if len(event.other_weights) > MOST_WEIGHTS:
+        raise MalformedError(f"has over {MOST_WEIGHTS:,} weights")
     bodies = []
     for pdg, (px, py, pz, energy), place in event.particles:
         if pdg not in rows:
@@ -193,7 +209,8 @@ def _bodies(event: FileEvent, rows: dict[int, int], species: np.ndarray) -> np.n
             )
         momentum = math.hypot(px, py, pz)
         if not (
-            momentum <= _LARGEST_MOMENTUM and math.isfinite(sum((energy, *place, *event.origin)))
+            momentum <= _LARGEST_MOMENTUM
+            and math.isfinite(sum((energy * energy, *place, *event.origin)))
         ):
             raise MalformedError("has an impossible momentum or position, perhaps in other units")
         own = species[rows[pdg]]

@@ -4,10 +4,11 @@ Some compilers break its lines, so an event is read as a run of numbers. A four-
 E, px, py and pz in GeV.
 """
 
+import itertools
 import math
 import re
 from collections.abc import Iterator
-from typing import IO
+from io import BufferedIOBase
 
 from kloepy._support.particles import PDG
 from kloepy.simulation._species import NAMES, properties
@@ -16,10 +17,12 @@ from kloepy.simulation.generators.files._event import (
     FileEvent,
     FinalParticle,
     MalformedError,
+    mean_weight,
 )
+from kloepy.simulation.generators.files._text import line_start, pieces
 
-BABAYAGA_START = re.compile(rb"\s*#\s*EVENT N\.")
-PHOKHARA_START = re.compile(rb"\s*-{10,}")
+BABAYAGA_START = line_start(rb"#[ \t]*EVENT N\.")
+PHOKHARA_START = line_start(rb"-{10,}")
 
 _PAIRS = ("gamma", "gamma"), ("e-", "e+"), ("mu-", "mu+"), ("pi-", "pi+")
 _MASS_TOLERANCE = 0.05, 0.01  # MeV², and as a share of the squared mass
@@ -27,9 +30,9 @@ _LONGEST_FIRST_GAP = 10  # usual gaps; a whole run starts later once in 20,000
 _LABELS = {
     "photon1": "gamma", "photon2": "gamma", "photon": "gamma", "mu+": "mu+", "mu-": "mu-",
     "pi+": "pi+", "pi-": "pi-", "pi0": "pi0", "k+": "K+", "k-": "K-", "kl": "K_L", "ks": "K_S",
-    "eta": "eta",
+    "eta": "eta", "etap": "eta'",
 }  # fmt: skip
-_LABEL = re.compile(rb"([A-Za-z][\w+\- ]*):")
+_LABEL = re.compile(rb"([A-Za-z][\w+\- ]{0,20}):")
 _BARE_EXPONENT = re.compile(rb"(?<=\d)(?=[+-]\d{3}\b)")  # Fortran writes 1e-100 as 1.0-100
 
 
@@ -42,7 +45,7 @@ def numbers_in(text: bytes) -> list[float]:
         raise MalformedError(f"has text where numbers belong: {shown:.60}") from None
 
 
-def read_babayaga(stream: IO[bytes]) -> Iterator[FileEvent]:
+def read_babayaga(stream: BufferedIOBase) -> Iterator[FileEvent]:
     """An event is its number, perhaps a weight in nb, a count, a pair, and any photons.
 
     The numbers count the tries that failed the cuts too, so they give the cross section.
@@ -56,14 +59,16 @@ def read_babayaga(stream: IO[bytes]) -> Iterator[FileEvent]:
         momenta = [_in_mev(values[i : i + 4]) for i in range(head, len(values), 4)]
         names = [*_pair_of(momenta[0]), *["gamma"] * (len(momenta) - 2)]
         particles = [FinalParticle(PDG[n], p4) for n, p4 in zip(names, momenta, strict=True)]
+        if not math.isfinite(values[0]):
+            raise MalformedError("has no event number")
         number, weight, cross_section = int(values[0]), None, None
         first = first or number
         if head == 3:
             weight, tries = values[1], _tries(first, number, earlier)
-            total, squares = total + weight, squares + weight**2
-            variance = squares - total**2 / tries
-            if variance > 0 and abs(weight) != 1:  # ±1 is its unweighted output with signs
-                cross_section = total / tries, math.sqrt(variance) / tries
+            total, squares = total + weight, squares + weight * weight
+            mean, error = mean_weight(total, squares, tries)
+            if error > 0 and abs(weight) != 1:  # ±1 is its unweighted output with signs
+                cross_section = mean, error
         yield FileEvent(particles, number, weight, cross_section)
 
 
@@ -74,8 +79,11 @@ def _tries(first: int, last: int, gaps: int) -> float:
     return max(last - first + usual_gap if is_later_part else last, 1)
 
 
-def read_phokhara(stream: IO[bytes]) -> Iterator[FileEvent]:
-    """An event is a line of dashes, and then labelled four-momenta. They are unweighted."""
+def read_phokhara(stream: BufferedIOBase) -> Iterator[FileEvent]:
+    """An event is a line of dashes, and then labelled four-momenta. They are unweighted.
+
+    The positron runs along +z in version 1.0, and later ones are taken to do the same.
+    """
     first: list[bytes] = []
     for text in _events(stream, PHOKHARA_START):
         before, *parts = _LABEL.split(text)
@@ -91,23 +99,16 @@ def read_phokhara(stream: IO[bytes]) -> Iterator[FileEvent]:
                 raise MalformedError(f"has no whole four-momentum for {label.decode()}")
             if values[0]:  # a photon that was not radiated is written as zeros
                 particles.append(FinalParticle(PDG[name], _in_mev(values)))
-        yield FileEvent(particles)
+        yield FileEvent(particles, is_reversed=True)
 
 
-def _events(stream: IO[bytes], start: re.Pattern[bytes]) -> Iterator[bytes]:
+def _events(stream: BufferedIOBase, start: re.Pattern[bytes]) -> Iterator[bytes]:
     """Yield the text after each line that starts an event."""
-    lines: list[bytes] = []
-    for line in stream:
-        if found := start.match(line):
-            if lines:
-                yield b"".join(lines)
-            lines = [line[found.end() :]]
-        elif lines:
-            lines.append(line)
-    if lines and lines[-1].strip() and not lines[-1].endswith(b"\n"):
-        raise EOFError  # its last number may be cut short
-    if lines:
-        yield b"".join(lines)
+    for text in itertools.islice(pieces(stream, start), 1, None):
+        event = start.sub(b"", text, count=1)
+        if event.rpartition(b"\n")[2].strip():
+            raise EOFError  # its last number may be cut short
+        yield event
 
 
 def _in_mev(values: list[float]) -> list[float]:
