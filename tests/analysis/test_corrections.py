@@ -267,7 +267,6 @@ def test_a_file_may_be_compressed(scales):
     ("name", "expression", "message"),
     [
         (SCALE, "sqrt(x-20)", "nan at run = 1, energy = 10,"),
-        (SCALE, "1-x/200", "-1 at run = 1, energy = 400,"),
         ("cluster_time_shift", "1/(x-100)", "inf at run = 1, energy = 100,"),
     ],
 )

@@ -145,15 +145,15 @@ class _File:
         return result
 
     def _check(self, name: str, values: np.ndarray, inputs: Mapping[str, np.ndarray]) -> None:
-        """Refuse values that make no sense, unless the cluster or track had no numbers before."""
-        is_bad = ~np.isfinite(values) | ((values < 0) & name.endswith("_scale"))
+        """Refuse NaN and infinity, unless the cluster or track had no numbers before."""
+        is_bad = ~np.isfinite(values)
         is_bad &= np.all([np.isfinite(each) for each in inputs.values()], axis=0)
         if is_bad.any():
             row = np.argmax(is_bad)
             place = ", ".join(f"{key} = {each[row]:g}" for key, each in inputs.items())
             raise FileError(
                 f"{self._path}: {name} is {values[row]:g} at {place}. Make it a number for all "
-                "inputs, and a scale not negative."
+                "inputs."
             )
 
 
