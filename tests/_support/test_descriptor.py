@@ -86,3 +86,27 @@ def test_each_name_has_the_code_that_the_pdg_gives_it():
         assert particle.name == theirs.get(name, name)
         assert particle.is_self_conjugate == (name in NEUTRAL)
     assert (PDG["nu_e"], PDG["nu_mu"]) == NEUTRINOS
+
+
+def nested(depth):
+    return "phi -> gamma " + "(eta -> gamma " * depth + "gamma" + ")" * depth
+
+
+def test_a_decay_may_be_twenty_brackets_deep():
+    assert len(list(parse_decay(nested(20)).walk())) == 43
+
+
+@pytest.mark.parametrize(
+    ("descriptor", "cause", "marked"),
+    [
+        (nested(21), "at most 20 brackets deep", "("),
+        (nested(3000), "at most 20 brackets deep", "("),
+        ("phi -> " + "gamma " * 100_000, "at most 2,000 characters", "a"),
+    ],
+    ids=["deep", "very deep", "long"],
+)
+def test_a_huge_decay_is_refused_briefly(descriptor, cause, marked):
+    with pytest.raises(UsageError, match=cause) as raised:
+        parse_decay(descriptor)
+    _, shown, mark = str(raised.value).split("\n")
+    assert (len(shown) < 410, shown[len(mark) - 1]) == (True, marked)

@@ -16,6 +16,9 @@ COLLISION = "e+ e-"
 """At the head of a descriptor: the beams, if they make no φ. Its code is 0."""
 
 _TOKEN = re.compile(r"->|→|[()]|(?:(?!->)[^\s()→])+")
+_MAX_DEPTH = 20  # brackets within brackets; real decays have four at most
+_MAX_LENGTH = 2000  # characters; the longest real decays have about 200
+_SHOWN = 200  # characters on each side of a fault
 _OTHER_NAMES = {"K_S0": "K_S", "K_L0": "K_L", "anti-nu_e": "anti_nu_e", "anti-nu_mu": "anti_nu_mu"}
 
 
@@ -54,8 +57,9 @@ def is_descriptor(text: str) -> bool:
 
 def refuse(descriptor: str, column: int, cause: str) -> NoReturn:
     """Raise an error that shows the descriptor, with a mark under the fault."""
-    flat = re.sub(r"\s", " ", descriptor)
-    raise UsageError(f"{cause}\n  {flat}\n  {' ' * column}^")
+    start = max(column - _SHOWN, 0)
+    flat = re.sub(r"\s", " ", descriptor[start : column + _SHOWN])
+    raise UsageError(f"{cause}\n  {flat}\n  {' ' * (column - start)}^")
 
 
 def parse_decay(descriptor: str, new_particles: Iterable[str] = ()) -> Decay:
@@ -63,7 +67,18 @@ def parse_decay(descriptor: str, new_particles: Iterable[str] = ()) -> Decay:
         raise UsageError(
             f"A decay is text such as 'K_S -> pi+ pi-', not {type(descriptor).__name__}."
         )
+    _check_size(descriptor)
     return _Parser(descriptor, [*PDG, *new_particles]).whole()
+
+
+def _check_size(descriptor: str) -> None:
+    depth = 0
+    for column, character in enumerate(descriptor[:_MAX_LENGTH]):
+        depth += (character == "(") - (character == ")")
+        if depth > _MAX_DEPTH:
+            refuse(descriptor, column, f"A decay may be at most {_MAX_DEPTH} brackets deep.")
+    if len(descriptor) > _MAX_LENGTH:
+        refuse(descriptor, _MAX_LENGTH, f"A decay may be at most {_MAX_LENGTH:,} characters long.")
 
 
 class _Parser:
