@@ -8,6 +8,7 @@ from analysis import by_hand as hand
 
 import kloepy
 from kloepy.analysis import FitStatus, best_pairing, fit_decay, kinematic_fit
+from kloepy.analysis.fitting import _tree
 from kloepy.detector.conditions import Beam
 from support import M_PI0, cluster, rows
 
@@ -95,3 +96,21 @@ def test_a_photon_cannot_turn_round_to_balance_the_others():
 def test_a_decay_with_too_many_pairings_is_refused():
     with pytest.raises(kloepy.KloepyError, match="paired in over 20,000 ways"):
         fit_decay(radiative(520), "phi -> (K_S -> pi0 pi0 pi0 pi0) (K_L -> pi0 pi0 pi0 pi0 gamma)")
+
+
+@pytest.mark.parametrize(
+    ("descriptor", "ways"),
+    [
+        ("phi -> gamma (eta -> pi0 pi0 pi0)", 7 * 15),
+        ("phi -> (K_S -> pi0 pi0) (K_L -> pi0 pi0 pi0)", 3 * 15),
+        ("phi -> pi0 gamma pi0 gamma", 15 * 3),
+        ("phi -> (eta -> pi+ pi- pi0) (eta -> pi+ pi- pi0)", 6),
+    ],
+)
+def test_pairings_are_counted_as_they_are_listed(descriptor, ways, monkeypatch):
+    monkeypatch.setattr(_tree, "_MAX_PAIRINGS", ways)
+    assert len(_tree.DecayModel(descriptor, [], []).pairings) == ways
+    monkeypatch.setattr(_tree, "_MAX_PAIRINGS", ways - 1)
+    monkeypatch.delattr(_tree, "_shares")  # a refusal must not list them first
+    with pytest.raises(kloepy.KloepyError, match="paired in over"):
+        _tree.DecayModel(descriptor, [], [])

@@ -3,7 +3,8 @@
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import combinations, islice, product
+from itertools import combinations, product
+from math import factorial, prod
 from typing import NoReturn
 
 import numpy as np
@@ -248,9 +249,10 @@ class DecayModel:
             self.free[COLLISION_AT + 3] = _FREE_TIME
 
     def _with_pairings(self) -> FitPlan:
-        self.pairings = list(islice(self._ways(), _MAX_PAIRINGS + 1))
-        if len(self.pairings) > _MAX_PAIRINGS:
+        ways = prod(_count_shares(owner, point) for point, owner in self._points.items())
+        if ways > _MAX_PAIRINGS:
             self._refuse(self.head, f"Its photons can be paired in over {_MAX_PAIRINGS:,} ways.")
+        self.pairings = list(self._ways())
         terms: dict[tuple[float, int], int] = {}
         columns = []
         for node in filter(self._has_mass, self.head.walk()):
@@ -290,9 +292,7 @@ class DecayModel:
         of_points = []
         for point, owner in self._points.items():
             leaves = tuple(node.leaf for node in self._born_at(point, "photon"))
-            of_points.append(
-                list(islice(_shares(owner.daughters, leaves, point), _MAX_PAIRINGS + 1))
-            )
+            of_points.append(list(_shares(owner.daughters, leaves, point)))
         for parts in product(*of_points):
             yield {node: leaf for part in parts for node, leaf in part.items()}
 
@@ -333,13 +333,25 @@ def _shape(node: TreeNode) -> tuple[object, ...]:
     return (id(node),) if is_unique else (node.decay.name, *sorted(map(_shape, node.daughters)))
 
 
+def _photons(node: TreeNode, point: int) -> int:
+    return sum(each.role == "photon" and each.start == point for each in node.walk())
+
+
+def _count_shares(owner: TreeNode, point: int) -> int:
+    """Count what ``_shares`` yields: all orders of the photons, but for swaps of like sisters."""
+    swaps = 1
+    for node in owner.walk():
+        alike = Counter(_shape(each) for each in node.daughters if _photons(each, point))
+        swaps *= prod(map(factorial, alike.values()))
+    return factorial(_photons(owner, point)) // swaps
+
+
 def _shares(
     sisters: list[TreeNode], leaves: tuple[int, ...], point: int
 ) -> Iterator[dict[TreeNode, int]]:
     """Yield the ways to share clusters among sisters; of like ones, the first gets the lowest."""
-
-    def photons(node: TreeNode) -> int:
-        return sum(each.role == "photon" and each.start == point for each in node.walk())
+    sizes = {node: _photons(node, point) for node in sisters}
+    shapes = {node: _shape(node) for node in sisters}
 
     def share(
         waiting: list[TreeNode], left: tuple[int, ...], lowest: dict[object, int]
@@ -347,8 +359,11 @@ def _shares(
         if not waiting:
             yield {}
             return
-        node, shape = waiting[0], _shape(waiting[0])
-        for own in combinations(left, photons(node)):
+        node, shape = waiting[0], shapes[waiting[0]]
+        needed = sum(sizes[each] for each in waiting if shapes[each] == shape)
+        for own in combinations(left, sizes[node]):
+            if own[0] > left[-needed]:  # too few higher ones are left for its like sisters
+                break
             if own[0] > lowest.get(shape, -1):
                 rest = tuple(leaf for leaf in left if leaf not in own)
                 inner = (
@@ -359,4 +374,4 @@ def _shares(
                 for others in share(waiting[1:], rest, {**lowest, shape: own[0]}):
                     yield from (each | others for each in inner)
 
-    return share([node for node in sisters if photons(node)], leaves, {})
+    return share([node for node in sisters if sizes[node]], leaves, {})
