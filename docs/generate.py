@@ -9,7 +9,7 @@ import typing
 from pathlib import Path
 
 import kloepy
-from kloepy._support.settings import Settings
+from kloepy._support.settings import Settings, plausible_range
 from kloepy.events import COLLECTIONS, SCALARS, Column
 from kloepy.io.ntuple._blocks import ALIASES
 from kloepy.io.ntuple._recipes import recipes
@@ -124,24 +124,27 @@ def _sections(kind, path=()):
             nested += _sections(options[0], (*path, field.name))
             continue
         default = f"{field.default:.6g}" if isinstance(field.default, float) else field.default
-        about = [field.metadata[key] for key in ("unit", "meaning", "source")]
+        unit, *about = [field.metadata[key] for key in ("unit", "meaning", "source")]
+        about = [unit, str(plausible_range(kind, field) or ""), *about]
         rows.append([f"`{field.name}`", "none" if default in ((), None) else str(default), *about])
     if not rows:
         return nested
     heading = f"### `[{'.'.join(path)}]`\n" if path else ""
     summary = kind.__doc__.splitlines()[0]
-    table = _table(["key", "default", "unit", "meaning", "source"], rows)
+    table = _table(["key", "default", "unit", "plausible", "meaning", "source"], rows)
     return [f"{heading}\n{summary}\n", table, *nested]
 
 
 def settings_page():
-    """Return every setting with its default, unit and source."""
+    """Return every setting with its default, unit, plausible range and source."""
     return [
         "# Settings\n",
         "`config=` and `conditions=` take an object, a nested dict or a TOML file with the tables\n"
         "below; `--config` and `--conditions` take the file. Keys left out keep their defaults.\n"
         "Sources are spelt out in the [README](../README.md#sources); *chosen* means neither\n"
         "published nor tuned.\n",
+        "*Plausible* is the range of a value's size, whatever its sign. A value outside it gives\n"
+        "a [warning](reconstruction.md#units) if another unit would put it inside.\n",
         "## `kloepy.Config`\n",
         *_sections(kloepy.Config),
         "## `kloepy.Conditions`\n",

@@ -9,6 +9,7 @@ __all__ = [
     "MissingFileError",
     "MissingInputError",
     "OutOfMemoryError",
+    "UnitWarning",
     "UrlError",
     "UsageError",
 ]
@@ -55,3 +56,7 @@ class DataWarning(UserWarning):
 
 class FallbackWarning(DataWarning):
     """A nominal value, or zeros, stood in for something that the events lack."""
+
+
+class UnitWarning(UserWarning):
+    """A setting or argument seems to be in another unit. It is used as it was given."""

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping
 from functools import cache
 from typing import Any, Self, TypeAlias, TypeVar
 
+from kloepy._support import units
 from kloepy._support.html import table
 from kloepy._support.text import check_name, parse_toml, read_text
 from kloepy.errors import UsageError
@@ -48,7 +49,11 @@ class Settings:
         values = {}
         for field in dataclasses.fields(self):
             value = _convert(getattr(self, field.name), _hints(type(self))[field.name], field.name)
-            _check_bounds(field, value)
+            plausible = plausible_range(type(self), field)
+            _check_bounds(field, value, plausible)
+            if plausible and value != field.default:
+                judged = value[-1:] if isinstance(field.default, tuple) else value
+                plausible.check(f"{type(self).__name__}.{field.name}", judged)
             object.__setattr__(self, field.name, value)
             values[field.name] = value
         for name, low in values.items():
@@ -97,6 +102,23 @@ class Settings:
     def _repr_html_(self) -> str:
         caption = f"{type(self).__name__}; * marks what is not the default"
         return table(caption, ["key", "value", "unit", "meaning"], _rows(self, ""))
+
+
+class Constants(Settings):
+    """Settings that describe the machine, the detector or nature, so lie near their defaults."""
+
+
+def plausible_range(kind: type[Settings], field: dataclasses.Field[Any]) -> units.Plausible | None:
+    """Derive a setting's range from its unit and default; of a list, that of its last number."""
+    unit, default = field.metadata.get("unit", ""), field.default
+    if isinstance(default, tuple):
+        default = default[-1] if default else None
+    if not isinstance(default, int | float):
+        # Nothing gives the scale, so only what has a natural one is judged.
+        return units.of_cut(unit) if unit == "degrees" or field.name == "mass" else None
+    if issubclass(kind, Constants):
+        return units.of_constant(unit, default)
+    return units.of_cut(unit, default, is_minimum=field.name.startswith("min_"))
 
 
 def changes_of(settings: Settings) -> dict[str, Any]:
@@ -157,10 +179,13 @@ def _scalar(value: Any, kind: type, name: str) -> Any:
     raise UsageError(f"{name} must be {_KINDS[kind]}, not {value!r:.60}.")
 
 
-def _check_bounds(field: dataclasses.Field[Any], value: Any) -> None:
+def _check_bounds(
+    field: dataclasses.Field[Any], value: Any, plausible: units.Plausible | None
+) -> None:
     above, within = field.metadata.get("above"), field.metadata.get("within")
     for item in value if isinstance(value, tuple) else () if value is None else (value,):
         if above is not None and item <= above:
             raise UsageError(f"{field.name} must be above {above}, not {item}.")
         if within is not None and not within[0] <= item <= within[1]:
-            raise UsageError(f"{field.name} must be from {within[0]} to {within[1]}, not {item}.")
+            cause = f"{field.name} must be from {within[0]} to {within[1]}, not {item}."
+            raise UsageError(f"{cause} {plausible.hint(item) if plausible else ''}".rstrip())

@@ -8,6 +8,7 @@ import awkward as ak
 import numpy as np
 import scipy
 
+from kloepy._support.units import check_unit
 from kloepy.analysis._least_squares import Solution
 from kloepy.analysis._measurements import (
     COMMON,
@@ -86,6 +87,7 @@ def kinematic_fit(
     """
     measured = measure(photons, tracks, beam, origin)
     warn_of_assumptions(measured.assumed, four_momentum, bool(measured.photons))
+    check_unit("MeV", track_mass=track_mass, masses=[each for _, each in masses])
     model = FitModel.of(measured, track_mass, masses, four_momentum, time_of_flight)
     return model.solved([masses])[0]
 
@@ -107,6 +109,7 @@ def best_pairing(
     """
     measured = measure(photons, tracks, beam, origin)
     warn_of_assumptions(measured.assumed, four_momentum, bool(measured.photons))
+    check_unit("MeV", track_mass=track_mass, pair_masses=pair_masses)
     pair_masses = [mass(PI0)] * (measured.photons // 2) if pair_masses is None else pair_masses
     ways = list(_pairings(list(range(measured.photons)), list(pair_masses)))
     if not pair_masses or not ways:

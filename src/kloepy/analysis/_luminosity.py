@@ -6,6 +6,7 @@ from typing import NamedTuple
 import awkward as ak
 import numpy as np
 
+from kloepy._support.units import check_constant
 from kloepy.analysis._weights import relative_weights
 from kloepy.detector.conditions import Beam
 from kloepy.events.internal import per_event, require
@@ -27,6 +28,7 @@ def luminosity(events: ak.Array, cross_section: float = VISIBLE_CROSS_SECTION) -
     The cross section is for the φ mass, and is scaled by 1/s. The default comes from kloepy's own
     generator, which is good to a few per cent; for real data, give one from a precision generator.
     """
+    check_constant("nb", VISIBLE_CROSS_SECTION, cross_section=cross_section)
     require(events, ["Tag.bhabha_tracks"], "The luminosity")
     selected = events[ak.fill_none(events["Tag"]["bhabha_tracks"], False)]
     sqrt_s = per_event(selected, "Beam", {"sqrt_s": Beam().sqrt_s})["sqrt_s"]

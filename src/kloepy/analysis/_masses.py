@@ -6,6 +6,7 @@ import awkward as ak
 import numpy as np
 
 from kloepy._kernels.jit import helper, kernel
+from kloepy._support.units import check_unit
 from kloepy.analysis._photons import Origin, origins
 from kloepy.constants import PION
 from kloepy.constants import mass as mass_of
@@ -19,6 +20,7 @@ def vertex_masses(vertex_tracks: ak.Array, mass: float | None = None) -> ak.Arra
         vertex_tracks: The ``VertexTrack`` collection.
         mass: Of each track, in MeV; by default the pion's.
     """
+    check_unit("MeV", mass=mass)
     table = Table(vertex_tracks, "VertexTrack")
     px, py, pz = map(table.narrow, ("px", "py", "pz"))
     mass = mass_of(PION) if mass is None else float(mass)

@@ -9,6 +9,7 @@ import numpy as np
 
 from kloepy._kernels import portable
 from kloepy._kernels.jit import kernel
+from kloepy._support.units import check_unit
 from kloepy.constants import C
 from kloepy.detector import calorimeter
 from kloepy.errors import UsageError
@@ -77,6 +78,9 @@ def is_prompt_photon(
         sigmas: How many times its resolution t - r/c may be.
         max_delay: How many ns it may be at most, which keeps out the next bunch crossing.
     """
+    check_unit("MeV", min_energy=min_energy)
+    check_unit("degrees", min_angle=min_angle)
+    check_unit("ns", 2.0, max_delay=max_delay)
     require(
         events,
         [*dotted("Cluster", "energy t x y z"), "TrackCluster.cluster"],

@@ -6,6 +6,7 @@ import awkward as ak
 import numpy as np
 
 from kloepy._support.settings import Loadable
+from kloepy._support.units import check_unit
 from kloepy.dc._columns import columns_of_tracks, tracks_from_columns
 from kloepy.dc._config import TrackConfig
 from kloepy.dc._hits import Rows, first_on_each_wire
@@ -89,6 +90,7 @@ def refit_tracks(
 
     A track whose fit fails keeps its values, and gets status 1. See ``find_tracks``.
     """
+    check_unit("MeV", mass=mass)
     table = Table(hits, "Hit")
     old = Table(ak.with_field(tracks, mass, "mass"), "Track")
     rows = slice(None)

@@ -16,6 +16,7 @@ from kloepy._kernels import portable
 from kloepy._kernels.complex_math import from_polar
 from kloepy._kernels.fast_math import angle_of
 from kloepy._kernels.jit import helper, kernel
+from kloepy._support.units import check_constant, check_unit
 from kloepy.errors import UsageError
 
 __all__ = [
@@ -109,6 +110,8 @@ def time_resolution(energy: ArrayLike, *, jitter: float = 0.14) -> np.ndarray:
 
     ``jitter``, in ns, is common to all clusters of an event.
     """
+    check_unit("MeV", energy=energy)
+    check_constant("ns", 0.14, jitter=jitter)
     return np.sqrt(0.054**2 * 1000 / np.asarray(energy) + 0.05**2 + jitter**2)
 
 

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import tomli_w
 
-from kloepy._support.settings import PAPER, TUNED, Settings, setting
+from kloepy._support.settings import PAPER, TUNED, Constants, Settings, setting
 from kloepy.detector import calorimeter
 from kloepy.detector.calorimeter import N_CELLS
 from kloepy.detector.chamber import N_WIRES
@@ -31,7 +31,7 @@ _PerChannel = float | tuple[float, ...]
 
 
 @dataclass(frozen=True)
-class Beam(Settings):
+class Beam(Constants):
     """Run averages of the collisions."""
 
     x: float = setting(0.0, "cm", "interaction point")
@@ -48,7 +48,7 @@ class Beam(Settings):
 
 
 @dataclass(frozen=True)
-class Timing(Settings):
+class Timing(Constants):
     """The TDC clock."""
 
     delay: float = setting(35.595, "ns", "δc, cable and electronics delays", "run 88220")
@@ -57,7 +57,7 @@ class Timing(Settings):
 
 
 @dataclass(frozen=True)
-class CalorimeterConstants(Settings):
+class CalorimeterConstants(Constants):
     """Calibration of the cells: one number for all, or 2,440 in the order of the addresses."""
 
     energy_scale: float = setting(38.0, "MeV", "κ_E, the energy given to S_mip", above=0)
@@ -87,7 +87,7 @@ class CalorimeterConstants(Settings):
 
 
 @dataclass(frozen=True)
-class ChamberConstants(Settings):
+class ChamberConstants(Constants):
     """Calibration of the drift chamber. Wires are numbered as by ``Chamber.wire_index``."""
 
     time_offset: _PerChannel = setting(500.0, "ns", "of all wires, or of each of the 12,582")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kloepy._support.settings import PAPER, Settings, setting
+from kloepy._support.settings import PAPER, Constants, setting
 from kloepy._support.text import check_name
 from kloepy.detector._field_grid import FieldGrid, field_at
 from kloepy.detector._measured_field import measured_maps
@@ -14,7 +14,7 @@ __all__ = ["Field"]
 
 
 @dataclass(frozen=True)
-class Field(Settings):
+class Field(Constants):
     """An axially symmetric field along +z. A map holds its shape, as fractions of ``bz``.
 
     Rows of a map are radii from 0. Columns are values of z, centred on z = 0. Beyond its edge

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from kloepy._kernels import portable
 from kloepy._kernels.jit import helper
-from kloepy._support.settings import TUNED, Settings, setting
+from kloepy._support.settings import TUNED, Constants, setting
 
 __all__ = ["Material", "Medium", "Wall", "scattering_angle", "stopping_power"]
 
@@ -55,7 +55,7 @@ class Wall(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Material(Settings):
+class Material(Constants):
     """Thicknesses of the walls between the beam and the chamber's gas."""
 
     beam_pipe: float = setting(0.05, "cm", "Al-Be sphere at 10 cm", "RNC", within=(0, 5))

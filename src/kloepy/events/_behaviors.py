@@ -8,6 +8,7 @@ import awkward as ak
 import numpy as np
 
 from kloepy._support.text import suggest
+from kloepy._support.units import check_unit
 from kloepy.events._build import EVENTS, mend_links, update
 from kloepy.events._flat import Numbers, record_name
 from kloepy.events._identity import OWNER
@@ -125,6 +126,7 @@ class _Moving(_Rows):
 
     def p4(self: Any, mass: Numbers) -> ak.Array:
         """Return the four-momentum in MeV for a mass in MeV."""
+        check_unit("MeV", mass=mass)
         return vectors_from(self, "px py pz", _on_shell, mass)
 
 

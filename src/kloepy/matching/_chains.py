@@ -4,6 +4,7 @@ import awkward as ak
 import numpy as np
 
 from kloepy._kernels import portable
+from kloepy._support.units import check_unit
 from kloepy.events.internal import Table
 
 
@@ -16,6 +17,7 @@ def ends_of_chains(
     charge. A single daughter must also turn by more than ``min_kink_angle`` radians: a smaller
     kink is mostly one particle whose track was split, and its first part still finds the cluster.
     """
+    check_unit("rad", min_kink_angle=min_kink_angle)
     track_table, vertex_table = Table(tracks, "Track"), Table(vertices, "Vertex")
     legs = Table(vertex_tracks, "VertexTrack")
     track, vertex = legs.follow("track", track_table), legs.follow("vertex", vertex_table)

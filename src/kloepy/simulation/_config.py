@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from kloepy._kernels.records import tuple_type
-from kloepy._support.settings import PAPER, TUNED, Settings, setting
+from kloepy._support.settings import PAPER, TUNED, Constants, Settings, setting
 from kloepy._support.text import check_name
 
 _RESOLUTION = "tuned to the paper"
@@ -17,7 +17,7 @@ LEVELS = {"default": (1.5, 30.0), "2002": (0.9, 30.0), "kloe2": (10.4, 110.0)}
 
 
 @dataclass(frozen=True)
-class KaonConfig(Settings):
+class KaonConfig(Constants):
     """The amplitude of the two neutral kaons. What is None is taken from the decay table."""
 
     mass_difference: float = setting(5.289, "1/ns", "Δm, of K_L less K_S", _PDG, within=(0, 100))
@@ -77,7 +77,7 @@ class GunConfig(Settings):
 
 
 @dataclass(frozen=True)
-class ResponseConfig(Settings):
+class ResponseConfig(Constants):
     """How the calorimeter responds."""
 
     spot_energy: float = setting(

@@ -8,6 +8,7 @@ import scipy  # which loads its parts when they are first used
 
 from kloepy._kernels import linear, portable
 from kloepy._kernels.complex_math import abs2, complex_phase, from_polar
+from kloepy._support.units import check_unit
 from kloepy.calibration._acceptance import beyond_chance
 from kloepy.calibration._fitting import MIN_ENTRIES, by_channel, worth_taking
 from kloepy.calibration._prepare import with_clusters
@@ -45,6 +46,7 @@ def bunch_period(events: ak.Array, *, min_energy: float = 50.0) -> Measurement:
 
     Any collisions will do, and stored clusters too. Each event gives its largest cluster.
     """
+    check_unit("MeV", min_energy=min_energy)
     require(events, ["t0", *dotted("Cluster", "energy t x y z")], "The bunch period")
     clusters = Table(events["Cluster"], "Cluster")
     row = clusters.first_by(np.where(clusters["energy"] > min_energy, -clusters["energy"], np.inf))
