@@ -1,4 +1,6 @@
 import pickle
+import subprocess
+import sys
 
 import awkward as ak
 import numpy as np
@@ -90,3 +92,22 @@ def test_a_misspelt_field_suggests_the_right_one(events):
             getattr(owner, wrong)
     with pytest.raises(AttributeError, match="run reconstruct"):
         _ = events.Tag
+
+
+def test_unpickled_events_have_their_methods_in_a_new_program(events):
+    script = """
+import pickle, sys, kloepy
+assert "awkward" not in sys.modules
+events = pickle.load(sys.stdin.buffer)
+print(events.Vertex.tracks.px.to_list())
+"""
+    data = pickle.dumps(events)
+    done = subprocess.run([sys.executable, "-c", script], input=data, capture_output=True)
+    assert done.stdout.decode().strip() == str(events.Vertex.tracks.px.to_list()), done.stderr
+
+
+def test_rows_and_single_events_are_pickled_in_the_same_lasting_way(events):
+    for each in events[0], events.Cluster, events.Cluster[0, 0], events.Beam:
+        data = pickle.dumps(each, protocol=0)
+        assert data.startswith(b"ckloepy.events._behaviors\n_unpickled\n")
+        assert type(pickle.loads(data)) is type(each)

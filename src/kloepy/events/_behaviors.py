@@ -1,6 +1,6 @@
 """Methods and links of events and their collections."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
@@ -33,7 +33,17 @@ def _link(name: str, linked: Linked, doc: str) -> property:
     return property(lambda rows: follow(rows, name, linked), doc=doc)
 
 
+def _unpickled(rebuild: Callable[..., Any], *parts: Any) -> Any:
+    """Loading this function registers the behaviours. Pickles name it, so it must stay here."""
+    return rebuild(*parts)
+
+
 class _Helpful:
+    def __reduce_ex__(self: Any, protocol: Any) -> tuple[Any, ...]:
+        # awkward's pickle names no class, and ``import kloepy`` alone loads no behaviours.
+        rebuild, parts, *rest = super().__reduce_ex__(protocol)
+        return _unpickled, (rebuild, *parts), *rest
+
     def __getattr__(self: Any, name: str) -> Any:
         if name.startswith("__"):  # awkward asks for its hooks whenever it makes an array
             raise AttributeError(name)
