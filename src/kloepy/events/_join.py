@@ -7,6 +7,7 @@ import awkward as ak
 
 from kloepy.errors import DataWarning, UsageError
 from kloepy.events._build import columns_of, update
+from kloepy.events._doubles import doubled_between
 from kloepy.events._provenance import attrs_with, merged, record_of
 
 
@@ -14,9 +15,29 @@ def concatenate(parts: Iterable[ak.Array]) -> ak.Array:
     """Join arrays of events, keeping the columns that all have and warning of the others.
 
     Unlike ``ak.concatenate``, it can join data with simulation. Parts without events do not count.
+    It warns, as ``read`` does, if an event is in more than one part.
     """
+    parts = _listed(parts)
+    events = joined(parts, stacklevel=3)
+    if doubled := doubled_between(parts):
+        warnings.warn(
+            f"{doubled}, so they may count twice. Streams and selections can overlap: join those "
+            "with | on their masks. Give each simulation its own seed.",
+            DataWarning,
+            stacklevel=2,
+        )
+    return events
+
+
+def _listed(parts: Iterable[ak.Array]) -> list[ak.Array]:
     if isinstance(parts, ak.Array) or not (parts := list(parts)):
         raise UsageError("concatenate takes a list of one or more arrays of events.")
+    return parts
+
+
+def joined(parts: Iterable[ak.Array], stacklevel: int = 2) -> ak.Array:
+    """Like ``concatenate``, without the search for doubled events: for kloepy's own chunks."""
+    parts = _listed(parts)
     held = [(part, set(columns_of(part))) for part in parts]
     filled = [(part, columns) for part, columns in held if len(part)] or held[:1]
     common = set.intersection(*(columns for _, columns in filled))
@@ -29,16 +50,16 @@ def concatenate(parts: Iterable[ak.Array]) -> ak.Array:
                 f"{name}: {names_of(columns - common, common)} left out, since not every part has "
                 "it. Keep the parts apart to keep it.",
                 DataWarning,
-                stacklevel=2,
+                stacklevel=stacklevel,
             )
     same = [part if own == common else update(part, drop=own - common) for part, own in filled]
-    joined = ak.concatenate(same) if len(same) > 1 else same[0]
-    if joined.layout.is_union:
+    whole = ak.concatenate(same) if len(same) > 1 else same[0]
+    if whole.layout.is_union:
         raise UsageError(
             f"{_unlike(same)} has another shape in some parts than in others. Drop it or rename it."
         )
-    attrs = attrs_with(merged(map(record_of, parts)), joined.attrs)
-    return ak.Array(joined.layout, behavior=joined.behavior, attrs=attrs)
+    attrs = attrs_with(merged(map(record_of, parts)), whole.attrs)
+    return ak.Array(whole.layout, behavior=whole.behavior, attrs=attrs)
 
 
 def names_of(lost: set[str], kept: set[str]) -> str:

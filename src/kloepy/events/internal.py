@@ -1,6 +1,15 @@
 """Internal: what other packages of kloepy may use of ``events``. It may change at any time."""
 
 from kloepy.events._build import EVENTS, columns_of, in_model_order, require
+from kloepy.events._doubles import (
+    REAL_HASH,
+    TELLTALES,
+    first_repeat,
+    full_numbers,
+    list_hashes,
+    number_in_words,
+    scrambled,
+)
 from kloepy.events._flat import (
     MOST_ROWS,
     Numbers,
@@ -14,7 +23,7 @@ from kloepy.events._flat import (
     pair_rows,
     record_name,
 )
-from kloepy.events._join import names_of
+from kloepy.events._join import joined, names_of
 from kloepy.events._links import as_array
 from kloepy.events._needs import dotted, is_among, lacking, owner_of
 from kloepy.events._nominal import is_recorded, nominal_in_words, per_event, unrecorded
@@ -36,6 +45,8 @@ __all__ = [
     "EVENTS",
     "MOST_ROWS",
     "PROCESSES",
+    "REAL_HASH",
+    "TELLTALES",
     "TRACK_COVARIANCE",
     "TRACK_PARAMETERS",
     "Numbers",
@@ -49,6 +60,8 @@ __all__ = [
     "copied_fields",
     "declared",
     "dotted",
+    "first_repeat",
+    "full_numbers",
     "in_model_order",
     "is_among",
     "is_mixed",
@@ -56,12 +69,15 @@ __all__ = [
     "is_recorded",
     "is_reserved",
     "is_truth",
+    "joined",
     "lacking",
+    "list_hashes",
     "lists",
     "make_collection",
     "merged",
     "names_of",
     "nominal_in_words",
+    "number_in_words",
     "numbers",
     "offsets_of",
     "own_columns",
@@ -72,6 +88,7 @@ __all__ = [
     "record_name",
     "record_of",
     "require",
+    "scrambled",
     "selected",
     "unrecorded",
     "vectors",

@@ -9,7 +9,7 @@ import awkward as ak
 
 from kloepy._support.numbers import plain_numbers
 from kloepy.errors import DataWarning, UsageError
-from kloepy.events import concatenate
+from kloepy.events.internal import joined
 from kloepy.io.ntuple import DialectLike
 from kloepy.io.sources import (
     Input,
@@ -77,7 +77,7 @@ def read(
             break
     _warn(*repeats.notes(), depth=2)
     with within_memory(f"{sum(map(len, parts)):,} events of {len(parts):,} files"):
-        return concatenate(parts)
+        return joined(parts)
 
 
 @plain_numbers

@@ -1,8 +1,7 @@
 """Notice events that are read more than once, however their files were named or merged.
 
-A real event is known by its run and event numbers. Simulated samples reuse each other's numbers,
-so a simulated event is also known by a hash of one of its columns. That column is read only once
-the numbers have stopped rising.
+``events._doubles`` says when two are the same. The column that tells simulated events apart is read
+only once the numbers have stopped rising.
 """
 
 import hashlib
@@ -15,20 +14,23 @@ from itertools import groupby
 import numpy as np
 
 from kloepy.errors import FileError
+from kloepy.events.internal import (
+    REAL_HASH,
+    TELLTALES,
+    first_repeat,
+    full_numbers,
+    list_hashes,
+    number_in_words,
+    scrambled,
+)
 from kloepy.io._layout import Chunk
 from kloepy.io.sources._source import Source
 
 Opener = Callable[[], AbstractContextManager[Source]]
 
-_EVENT_BITS = 40  # of a number that has the run above them
 _MAX_KEPT = 4_000_000  # events; beyond it, ever smaller shares of the numbers are followed
 _STEP = 500_000
 _HEAD = 5  # events
-# The first of these that a file has gives the hash; those that reprocessing cannot change lead.
-_TELLTALES = (
-    "Particle.px", "CellDigit.adc_a", "Cluster.energy", "Track.px", "VertexTrack.px", "Cell.energy",
-)  # fmt: skip
-_UNKNOWN, _REAL = 0, 1  # hashes: of an event that equals no other, and of a real one
 
 
 @dataclass(eq=False)
@@ -80,9 +82,7 @@ class Repeats:
         if self._is_told or chunk.stop <= chunk.start or not _is_numbered(source):
             return
         run, event = (np.asarray(chunk.content(name).data) for name in ("run", "event"))
-        numbers = run.astype(np.int64)
-        numbers <<= _EVENT_BITS
-        np.add(numbers, event, out=numbers, dtype=np.int64, casting="unsafe")
+        numbers = full_numbers(run, event)
         if self._is_rising:
             self._is_rising = numbers[0] > self._last and bool(np.all(numbers[1:] > numbers[:-1]))
             self._last = numbers[-1]
@@ -122,7 +122,7 @@ class Repeats:
     def _thin(self, span: _Span) -> int:
         """Keep a share of the events, chosen by their numbers and so alike in every file."""
         if self._thinning:
-            kept = _scrambled(span.numbers) >> np.uint64(64 - self._thinning) == 0
+            kept = scrambled(span.numbers) >> np.uint64(64 - self._thinning) == 0
             span.rows, span.numbers = span.rows[kept], span.numbers[kept]
             span.hashes = span.hashes[kept]
         return len(span.rows)
@@ -137,23 +137,14 @@ class Repeats:
     def _search(self) -> None:
         numbers = np.concatenate([span.numbers for span in self._spans])
         hashes = np.concatenate([span.hashes for span in self._spans], dtype=np.uint64)
-        keys = _scrambled(numbers) ^ hashes
-        if not np.any(np.diff(np.sort(keys[hashes != _UNKNOWN])) == 0):
-            return
         sizes = [len(span.rows) for span in self._spans]
         owner = np.repeat([id(span.file) for span in self._spans], sizes)
         is_exempt = np.repeat([span.file.is_one_piece for span in self._spans], sizes)
-        order = np.argsort(keys, kind="stable")
-        first, again = order[:-1], order[1:]
-        is_same = (keys[first] == keys[again]) & (hashes[again] != _UNKNOWN)
-        pairs = np.flatnonzero(is_same & ~((owner[first] == owner[again]) & is_exempt[again]))
-        if len(pairs):
-            pair = pairs[again[pairs].argmin()]
+        if pair := first_repeat(numbers, hashes, owner, is_exempt):
             files = {id(span.file): span.file for span in self._spans}
-            run, event = divmod(int(numbers[again[pair]]), 1 << _EVENT_BITS)
-            earlier, later = (files[owner[rows[pair]]] for rows in (first, again))
+            earlier, later = (files[owner[row]] for row in pair)
             how = "more than once" if earlier is later else f"as {earlier.path}"
-            self._tell(later.path, f"{how}, such as event {event} of run {run}")
+            self._tell(later.path, f"{how}, such as {number_in_words(numbers[pair[1]])}")
 
     def _compare_origins(self, source: Source) -> None:
         """Without event numbers, only copies and other selections of one file can be known."""
@@ -192,28 +183,17 @@ def _hash(span: _Span, chunk: Chunk) -> None:
         return
     span.is_hashed = True
     for values, offsets in _telltales(chunk):
-        sums = np.zeros(len(values) + 1, np.uint64)
-        np.cumsum(_scrambled(values.astype(np.float32).view(np.int32)), out=sums[1:])
-        found = sums[offsets[span.rows + 1]] - sums[offsets[span.rows]]
-        span.hashes = np.where(span.hashes == _REAL, span.hashes, found)
+        found = list_hashes(values, offsets)[span.rows]
+        span.hashes = np.where(span.hashes == REAL_HASH, span.hashes, found)
         return
 
 
 def _telltales(chunk: Chunk) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    for name in filter(chunk.layout.columns.__contains__, _TELLTALES):
+    for name in filter(chunk.layout.columns.__contains__, TELLTALES):
         with suppress(FileError):  # a fault in a column that nobody asked for
             values = np.asarray(chunk.content(name).data)
             if values.any():
                 yield values, chunk.offsets(name.partition(".")[0])
-
-
-def _scrambled(values: np.ndarray) -> np.ndarray:
-    """Spread whole numbers over 64 bits, with the finaliser of MurmurHash3."""
-    bits = values.astype(np.uint64)
-    for factor in 0xFF51AFD7ED558CCD, 0xC4CEB9FE1A85EC53:
-        bits ^= bits >> np.uint64(33)
-        bits *= np.uint64(factor)
-    return bits
 
 
 def first_events(source: Source) -> str | None:
