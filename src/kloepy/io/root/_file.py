@@ -91,7 +91,7 @@ def _options(path: str) -> dict[str, Any]:
         with Path(path).open("rb") as file:
             _check_start(path, file.read(_HEADER))
         return {"handler": LocalSource}
-    _remote.check_drivers(path)
+    _remote.forget_listings(path)
     if (copy := _remote.download_if_needed(path)) is None:
         return {}
     copy.seek(0)

@@ -22,6 +22,13 @@ def check_drivers(url: str) -> None:
             raise no_driver(url, protocol, error) from None
 
 
+def forget_listings(url: str) -> None:
+    """Have a store asked anew: fsspec keeps its files' names and sizes while Python runs."""
+    check_drivers(url)
+    store, _ = _system(url.rpartition("::")[2])  # what comes before it is an archive or a cache
+    store.invalidate_cache()
+
+
 def listed_urls(url: str) -> list[str]:
     """Return the URLs that a pattern matches, or the ROOT files in a folder, or else the URL."""
     first, chained, rest = url.partition("::")
@@ -30,6 +37,7 @@ def listed_urls(url: str) -> list[str]:
     if not is_pattern and not first.endswith("/"):
         return [url]
     with reading(url, "the folder"):
+        forget_listings(url)
         system, path = _system(url)
         found = system.glob(path if is_pattern else f"{path.rstrip('/')}/**/*.root")
     # fsspec's paths lack the host, the login and the archive, so these come from the pattern.
