@@ -53,6 +53,8 @@ def factory_for(buffers: Buffers, schema: type, metadata: Any, mode: str = "virt
 def _from_root(cls: type, file: Any, **options: Any) -> Any:
     """Spare each chunk of a Runner the tree's header, and coffea's form of every branch."""
     schema: Any = options.get("schemaclass")
+    if _is_ours(schema):  # that form is not used, and coffea fails on a branch of optional type
+        options["iteritems_options"] = {"filter_name": []}
     tree, mode = options.get("treepath"), options.get("mode", "virtual")
     if not (_is_ours(schema) and mode == "virtual" and isinstance(tree, str) and _is_local(file)):
         return _coffea_from_root(cls, file, **options)
@@ -60,12 +62,8 @@ def _from_root(cls: type, file: Any, **options: Any) -> Any:
     if (source.file.fUUID, source.file.fEND) != (file.file.fUUID, file.file.fEND):
         return _coffea_from_root(cls, file, **options)  # it was replaced since it was opened
     source.warn()
-    start, stop, size = (
-        options.get("entry_start"),
-        options.get("entry_stop"),
-        source.tree.num_entries,
-    )
-    entries = range(int(max(start or 0, 0)), size if stop is None else int(min(stop, size)))
+    start, stop = int(max(options.get("entry_start") or 0, 0)), options.get("entry_stop")
+    entries = range(source.tree.num_entries)[start : None if stop is None else int(stop)]
     buffers = Buffers(source, entries, True, options.get("access_log"), file)
     return factory_for(buffers, schema, options.get("metadata"))
 
@@ -92,8 +90,9 @@ def _build_ours(mapping: Any, key: Any, _: Any, schema: Any, metadata: Any, mode
     source = Source(file.root_directory, str(file.file_path), tree, schema._kloepy_request())
     source.warn()
     start, stop = (int(float(each)) for each in entries.split("-"))  # ROOT 3 counts in floats
+    size = source.tree.num_entries  # coffea counts an RNTuple's skipped entries too
     logs = mapping._access_log, mapping._file_handle
-    buffers = Buffers(source, range(start, stop), mode == "virtual", *logs)
+    buffers = Buffers(source, range(size)[start:stop], mode == "virtual", *logs)
     return factory_for(buffers, schema, metadata, mode)
 
 

@@ -12,7 +12,7 @@ from kloepy.io._layout import Block, Layout
 from kloepy.io.ntuple._blocks import ALIASES, BLOCKS, BRANCHES, COUNTERS, ESSENTIAL
 from kloepy.io.ntuple._dialect import Dialect, recognise, standard_name
 from kloepy.io.ntuple._recipes import IDS, recipes
-from kloepy.io.root import Tree
+from kloepy.io.root import FILL_GAPS, Tree
 
 INDICES = {
     *(c.branch.lower() for name in ALL_COLUMNS if (c := declared(name)) and c.link and c.branch),
@@ -103,7 +103,14 @@ class _Names:
         for standard, branch in self._misshapen.items():
             key = BLOCKS[owner].key.split() if (owner := BRANCHES[standard].owner) in BLOCKS else []
             is_own = key and not {*self.found, *self._misshapen} & {*key}
-            if standard not in self.found and not is_own:
+            if standard in self.found or is_own:
+                continue
+            if self.tree.has_gaps(branch):
+                yield (
+                    f"{self.tree.path}: branch {branch!r} is left out of its collection, since it "
+                    f"has missing values (None). {FILL_GAPS}"
+                )
+            else:
                 yield (
                     f"{self.tree.path}: branch {branch!r} is left out of its collection, since "
                     f"PROD2NTU's {standard!r} is {_in_words(standard)} per event and this is not. "

@@ -16,10 +16,12 @@ from kloepy.io.root._encode import (
 from kloepy.io.root._file import counted_for, identity, identity_at, open_file
 from kloepy.io.root._local import is_url, stamp_of
 from kloepy.io.root._remote import listed_urls
+from kloepy.io.root._rntuple import FILL_GAPS
 from kloepy.io.root._tree import Friend, Tree, friends_of, is_indexed, tree_names
 from kloepy.io.root._tree_writer import TreeWriter
 
 __all__ = [
+    "FILL_GAPS",
     "NATIVE",
     "TREE",
     "Basket",

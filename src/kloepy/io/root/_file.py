@@ -31,6 +31,11 @@ class _File(uproot.ReadOnlyFile):
             self._classes[classname, version] = super().class_named(classname, version)
         return self._classes[classname, version]
 
+    def remove_class_definition(self, classname: str) -> None:
+        """Forget too, when uproot finds that the file describes a class otherwise than it does."""
+        self._classes.clear()
+        super().remove_class_definition(classname)
+
 
 @contextmanager
 def open_file(path: str, is_kept: bool = False) -> Iterator[Any]:

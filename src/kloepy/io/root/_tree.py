@@ -11,7 +11,8 @@ from kloepy.errors import FileError
 from kloepy.io.root._baskets import Baskets, Offsets, Plain
 from kloepy.io.root._causes import COPY_AGAIN, reading
 from kloepy.io.root._header import PlainTree, plain_tree
-from kloepy.io.root._interpret import interpretation_of, plain_type
+from kloepy.io.root._interpret import c_texts, interpretation_of, is_c_text, plain_type
+from kloepy.io.root._rntuple import Fields
 
 _TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
 
@@ -87,6 +88,12 @@ class Tree:
         self.is_rntuple = not isinstance(tree, uproot.TTree | PlainTree)
         with reading(path, f"tree {name!r}"):
             self.num_entries = int(tree.num_entries)  # ROOT 3 stored a float
+            self.skipped = 0
+            """The entries that are None in every field, which count nowhere else."""
+            if self.is_rntuple:
+                self._fields = Fields(tree)
+                self.skipped = self.num_entries - self._fields.num_entries
+                self.num_entries -= self.skipped
             self._take(tree.fields if self.is_rntuple else tree.branches)
 
     @classmethod
@@ -134,6 +141,12 @@ class Tree:
         """Tell whether a branch has as many entries as its tree."""
         branch = self._branches.get(name)
         return self.is_rntuple or branch is None or branch.num_entries >= self.num_entries
+
+    def has_gaps(self, name: str) -> bool:
+        """Tell whether a field of an RNTuple has None in some of the events."""
+        if not self.is_rntuple or self._known_form(name) is None:
+            return False
+        return self._fields.has_gaps(name)
 
     def counter(self, name: str) -> str | None:
         """Return the branch that gives the length of a C array."""
@@ -205,10 +218,12 @@ class Tree:
         ]
 
     def _read(self, name: str, start: int, stop: int) -> ak.Array:
+        if self.is_rntuple:
+            return self._fields.array(name, start, stop)
         branch = self._branches[name]
         entries = {"entry_start": start, "entry_stop": stop}
-        if self.is_rntuple:
-            return branch.array(**entries, array_cache=None)
+        if is_c_text(branch):
+            return c_texts(branch, **entries, array_cache=None)
         return branch.array(interpretation_of(branch), **entries, array_cache=None)
 
     def _shape(self, name: str) -> Shape | None:
@@ -234,7 +249,7 @@ class Tree:
             return None
 
     def _form(self, name: str) -> Any:
-        branch = self._branches[name]
         if self.is_rntuple:
-            return branch.to_akform()[0].contents[0]
+            return self._fields.form(name)
+        branch = self._branches[name]
         return interpretation_of(branch).awkward_form(branch.file)

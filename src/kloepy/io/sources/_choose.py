@@ -14,8 +14,18 @@ from kloepy.events import SCALARS
 from kloepy.events.internal import merged, names_of
 from kloepy.io._layout import Layout
 from kloepy.io._native import exports_of, native_layout, read_metadata
-from kloepy.io.ntuple import load_dialect, ntuple_layout
-from kloepy.io.root import TREE, Friend, Tree, friends_of, is_indexed, is_url, open_file, tree_names
+from kloepy.io.ntuple import BRANCHES, load_dialect, ntuple_layout
+from kloepy.io.root import (
+    FILL_GAPS,
+    TREE,
+    Friend,
+    Tree,
+    friends_of,
+    is_indexed,
+    is_url,
+    open_file,
+    tree_names,
+)
 from kloepy.io.sources._request import Request
 
 _OF_GENERATOR = "generated", "particles"  # without these, weights and truth lose their meaning
@@ -51,6 +61,8 @@ def find_tree(
         if ours or len(layout.columns) > 1 or layout.blocks:
             candidates.append((tree, layout))
     if not candidates:
+        for tree in strangers:
+            _refuse_gaps(tree)
         raise FileError(
             f"{path}: no KLOE tree found; its trees are {', '.join(names)}. A KLOE tree has "
             "branches such as nrun, nev or Enecl. If yours are named otherwise, give a dialect or "
@@ -65,7 +77,20 @@ def find_tree(
     others = [(repr(other.name), held) for other, held in candidates if other is not tree]
     for where, held in [*others, *_friends_elsewhere(tree, strangers[tree], request)]:
         layout.notes += _left_behind(tree, layout, where, held)
+    if tree.skipped:
+        layout.notes.append(
+            f"{path}: {tree.skipped:,} entries are None in every field, as a cut on ak.max leaves "
+            "them, and are skipped. ak.drop_none(events, axis=0) removes them before writing."
+        )
     return tree, layout
+
+
+def _refuse_gaps(tree: Tree) -> None:
+    for branch in tree.branches:
+        if branch.lower() in BRANCHES and tree.has_gaps(branch):
+            raise FileError(
+                f"{tree.path}: branch {branch!r} has missing values (None). {FILL_GAPS}"
+            )
 
 
 def _layout(tree: Tree, metadata: dict[str, Any] | None, request: Request) -> Layout:

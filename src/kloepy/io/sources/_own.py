@@ -135,9 +135,11 @@ class OwnBranches:
 
     def _note_unstorable(self, branch: str, is_quiet: bool) -> None:
         if not is_quiet:
-            cause = (
-                "holds objects or nested lists" if self.tree.is_whole(branch) else "is too short"
-            )
+            cause = "holds objects or nested lists"
+            if not self.tree.is_whole(branch):
+                cause = "is too short"
+            elif self.tree.has_gaps(branch):
+                cause = "has missing values (None)"
             self.notes.append(
                 f"{self.tree.path}: branch {branch!r} is left out, since it {cause}. Ask for it "
                 f"with branches=[{branch!r}], or drop it with rename={{{branch!r}: None}}."
