@@ -60,6 +60,7 @@ def write_ntuple(target: Path, chunks: Iterable[ak.Array], dialect: Dialect) -> 
             raise UsageError(
                 f"{target}: there is no chunk to take the columns from. Write an empty array."
             )
+        tree.leave_room(first.limits())
         record = merged(records)
         description = {
             "format_version": _VERSION,

@@ -15,7 +15,7 @@ from kloepy.io.ntuple._dialect import LEAF_TYPES, Dialect, standard_name
 from kloepy.io.ntuple._geanfi import as_geanfi
 from kloepy.io.ntuple._match import INDICES
 from kloepy.io.ntuple._restore import Restorer
-from kloepy.io.root import to_branches
+from kloepy.io.root import branch_name, to_branches
 
 
 class Leaf(NamedTuple):
@@ -59,6 +59,12 @@ class Ntuple:
         counters = {name: leaf.counter for name, leaf in self.leaves.items() if leaf.counter}
         used = {counter for name, counter in counters.items() if name not in self.unfilled}
         return [*self.unfilled, *sorted({*counters.values()} - used - self._lone)]
+
+    def limits(self) -> dict[str, int]:
+        """Return how many rows KLOE's arrays hold, for each standard counter that has lists."""
+        used = {leaf.counter for leaf in self.leaves.values()}
+        owners = {self._spelling(counter): BRANCHES[counter].owner for counter in COUNTERS}
+        return {name: BLOCKS[owner].limit for name, owner in owners.items() if name in used}
 
     def _spelling(self, standard: str) -> str:
         return self._spelt.get(standard, (BRANCHES[standard].spelling, ""))[0]
@@ -122,15 +128,16 @@ class Ntuple:
 
     def _own_counter(self, field: str, counts: np.ndarray) -> str:
         former = (record_of(self._events).get("counters") or {}).get(field)
-        name = self._known(former or f"n{field}")
+        name = self._known(branch_name(former or f"n{field}"))
         while not np.array_equal(self._counts.get(name, counts), counts) or name in self.leaves:
             name += "_"
         self._counts[name] = counts
         return name
 
     def _own_name(self, name: str, counter: str) -> str:
-        owner, _, column = name.partition(".")
         is_list = self._columns[name].counts is not None if name in self._columns else False
+        name = branch_name(name)
+        owner, _, column = name.partition(".")
         short = (
             column if owner in COLLECTIONS or (column and not is_list) else name.replace(".", "_")
         )

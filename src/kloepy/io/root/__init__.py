@@ -1,7 +1,7 @@
 """Internal: the bytes of ROOT files, and everything that leans on uproot's internals."""
 
 from kloepy.io.root._baskets import Plain
-from kloepy.io.root._branches import Branch, BranchType, text_branch, to_branches
+from kloepy.io.root._branches import Branch, BranchType, branch_name, text_branch, to_branches
 from kloepy.io.root._causes import reading
 from kloepy.io.root._encode import (
     NATIVE,
@@ -35,6 +35,7 @@ __all__ = [
     "TreeStyle",
     "TreeWriter",
     "baskets_of",
+    "branch_name",
     "counted_for",
     "encode",
     "friends_of",

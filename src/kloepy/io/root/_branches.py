@@ -62,6 +62,11 @@ class Branches(NamedTuple):
     the name of the record that gives a user's field its behaviour."""
 
 
+def branch_name(name: str) -> str:
+    """Replace square brackets, as in ``m[MeV]``, which ROOT takes for the size of an array."""
+    return name.replace("[", "_").replace("]", "_")
+
+
 def to_branches(events: ak.Array) -> Branches:
     columns_of(events)
     result = Branches({}, {})
@@ -78,8 +83,13 @@ def to_branches(events: ak.Array) -> Branches:
             for column in values.fields:
                 result.description[_join(name, column)]["record"] = record
     _check_unique(result)
-    for entry in result.description.values():
-        while entry.get("counter") in result.data:  # a user may carry a list and its own counter
+    counted: dict[str, str] = {}
+    for name, entry in result.description.items():
+        field = name.partition(".")[0]
+        # A user may carry a list and its own counter, and no two lists may share one.
+        while (counter := entry.get("counter")) and (
+            counter in result.data or counted.setdefault(counter, field) != field
+        ):
             entry["counter"] += "_"
         for branch in entry["branches"]:
             result.data[branch] = result.data[branch]._replace(counter=entry.get("counter"))
@@ -87,7 +97,7 @@ def to_branches(events: ak.Array) -> Branches:
 
 
 def _add_single(result: Branches, name: str, values: Content) -> None:
-    branch = name.replace(".", "_")
+    branch = branch_name(name.replace(".", "_"))
     text = _is_text(values)
     result.description[name] = {"branches": [branch], **({"text": True} if text else {})}
     result.data[branch] = text_branch(values) if text else Branch(_numbers(name, values))
@@ -99,14 +109,14 @@ def _add_lists(result: Branches, name: str, values: Content) -> None:
     rows = values.content if values.content.length == offsets[-1] else values.content[: offsets[-1]]
     for column in rows.fields or [""]:
         table = _numbers(_join(name, column), _column(rows, column))
-        stem = f"{name}_{column}" if column else name
+        stem = branch_name(f"{name}_{column}" if column else name)
         # RDataFrame cannot read a list of fixed-size arrays, so each element gets a branch.
         elements: Any = product(*map(range, table.shape[1:]))
         own = {"_".join([stem, *map(str, at)]): Branch(table[:, *at], offsets) for at in elements}
         result.data.update(own)
         result.description[_join(name, column)] = {
             "branches": list(own),
-            "counter": f"n{name}",
+            "counter": branch_name(f"n{name}"),
             **({"shape": list(table.shape[1:])} if table.ndim > 1 else {}),
         }
 

@@ -5,6 +5,7 @@ import re
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
+import awkward as ak
 import numpy as np
 import uproot
 from uproot.interpretation.numerical import AsDouble32, AsFloat16
@@ -14,6 +15,7 @@ _PLAIN |= {"TLeafB": "i1", "TLeafO": "b1"}
 _SIZE = re.compile(r"\[([^\]]*)\]")
 _RANGE = re.compile(r"\]/([df])\[([^,\]]+),([^,\]]+)(?:,([^,\]]+))?\]")
 _ANGLES = {"2pi": 2.0, "2*pi": 2.0, "twopi": 2.0, "pi/2": 0.5, "pi/4": 0.25, "pi": 1.0}
+_LONG_TEXT = 255  # as a text's first byte: four more bytes hold its length
 
 
 class PlainType(NamedTuple):
@@ -37,9 +39,8 @@ def plain_type(branch: uproot.TBranch) -> PlainType | None:
         return None
     members = leaves[0].all_members
     is_list, is_unsigned = members["fLeafCount"] is not None, members["fIsUnsigned"]
-    return _plain_type(
-        leaves[0].classname, members["fTitle"], members["fLen"], is_list, is_unsigned
-    )
+    sizes = members["fTitle"].removeprefix(members["fName"])  # uproot lets a name have brackets
+    return _plain_type(leaves[0].classname, sizes, members["fLen"], is_list, is_unsigned)
 
 
 @lru_cache(maxsize=4096)
@@ -57,6 +58,22 @@ def _plain_type(
 def _plain(code: str, is_list: bool, sizes: tuple[int, ...]) -> Any:
     item = uproot.AsDtype(np.dtype((f">{code}", sizes)))
     return uproot.AsJagged(item) if is_list else item
+
+
+def is_c_text(branch: uproot.TBranch) -> bool:
+    kinds = [leaf.classname for leaf in branch.member("fLeaves")]
+    return bool(branch.classname == "TBranch" and kinds == ["TLeafC"])
+
+
+def c_texts(branch: uproot.TBranch, **options: Any) -> ak.Array:
+    """Read a ``char*`` branch. ROOT stores no byte for an empty text, which misleads uproot."""
+    stored = branch.array(_plain("u1", True, ()), **options).layout
+    starts, stops = (np.array(each.data, np.int64) for each in (stored.starts, stored.stops))
+    data, is_filled = np.asarray(stored.content.data), stops > starts
+    starts[is_filled] += np.where(data[starts[is_filled]] == _LONG_TEXT, 5, 1)
+    letters = ak.contents.NumpyArray(data, parameters={"__array__": "char"})
+    bounds = map(ak.index.Index64, (starts, stops))
+    return ak.to_packed(ak.contents.ListArray(*bounds, letters, parameters={"__array__": "string"}))
 
 
 def _with_range(branch: uproot.TBranch) -> Any:

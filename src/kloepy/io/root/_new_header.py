@@ -1,13 +1,14 @@
 """The header of a new TTree, whose branches each have one leaf: TTree 20, TBranch 13 and TLeaf 2.
 
-uproot writes the same bytes, but in a time that is quadratic in the branches, which was most of
-what a small file took. ROOT describes the layout in io/doc/TFile/ttree.md.
+uproot writes nearly the same bytes, but in a time that is quadratic in the branches, which was most
+of what a small file took. ROOT describes the layout in io/doc/TFile/ttree.md.
 """
 
 import math
 import struct
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,8 @@ BUFFER_SIZE = 32_000
 
 _LEAST_ROOM = 10  # in the tables of baskets, as ROOT leaves it
 _OFFSETS_ROOM = 1000  # for the offsets of a list, before its first basket
+# ROOT cuts texts to the length in the header, and hadd keeps that of its first file. In bytes.
+_TEXT_ROOM = 1024
 _NO_NAME = string("")
 _WORD, _FRAME = struct.Struct(">I"), struct.Struct(">IH")
 
@@ -42,7 +45,7 @@ class Placed(NamedTuple):
     stored: list[int]
     unpacked: list[int]
     largest: list[int]
-    """Of a counter's values, or of the lengths of strings."""
+    """Of a counter's values, or of the lengths of strings. ROOT makes room for the largest."""
 
 
 def _framed(version: int, *parts: bytes) -> bytes:
@@ -74,27 +77,12 @@ _LINE = _framed(2, struct.pack(">hhh", 602, 1, 1))  # these three are ROOT's def
 _FILL = _framed(2, struct.pack(">hh", 0, 1001))
 _MARKER = _framed(2, struct.pack(">hhf", 1, 1, 1.0))
 _NO_FEATURES = _framed(0, _WORD.pack(0x1AA1_2F10), b"\0")  # TIOFeatures has a checksum as version
-_TREE_DEFAULTS = (
-    struct.pack(
-        ">qqdiiiiIqqqqqq",
-        *(0, 0, 1.0),  # bytes saved and flushed, weight
-        *(
-            0,
-            25,
-            0,
-            _OFFSETS_ROOM,
-            0,
-        ),  # timer, lines of a scan, updates, offsets, ranges of clusters
-        *(10**12, 10**12, 0),  # most entries, most in a loop, memory
-        *(
-            -300_000_000,
-            -30_000_000,
-            1_000_000,
-        ),  # bytes until it saves and flushes; entries to draw
-    )
-    + bytes(2)
-    + _NO_FEATURES
-)  # the two bytes are empty tables of clusters
+_TREE_LIMITS = struct.pack(
+    ">6q",
+    *(10**12, 10**12, 0),  # most entries, most in a loop, memory
+    *(-300_000_000, -30_000_000),  # bytes until it saves and flushes
+    1_000_000,  # entries to draw
+)
 _NO_EXTRAS = bytes(28)  # aliases, three parts of an index, friends, user's objects, references
 _BEFORE_BRANCH = len(_tagged("TBranch", _framed(0)))
 
@@ -113,7 +101,7 @@ def tree_header(
     ``edges[n]`` to ``edges[n + 1]``.
     """
     # A leaf is stored in its branch. Lists and the tree refer to it by its position.
-    position = key_length + TAG_OFFSET + len(_framed(0, _tree_head(name, title), _NO_ITEMS))
+    position = key_length + TAG_OFFSET + len(_framed(0, _tree_head(name, title, edges), _NO_ITEMS))
     counters = {each.counter for each in types.values()}
     references: dict[str | None, bytes] = {None: _WORD.pack(0)}
     branches = []
@@ -131,17 +119,42 @@ def tree_header(
         position += len(branches[-1])
         all_unpacked += sum(unpacked)
         all_stored += sum(stored)
-    head = _tree_head(name, title, edges[-1], all_unpacked, all_stored)
+    head = _tree_head(name, title, edges, all_unpacked, all_stored)
     all_leaves = _list([references[branch] for branch in types])
     return _framed(20, head, _list(branches, _OWNS_ITEMS), all_leaves, _NO_EXTRAS)
 
 
 def _tree_head(
-    name: str, title: str, entries: int = 0, unpacked: int = 0, stored: int = 0
+    name: str, title: str, edges: list[int], unpacked: int = 0, stored: int = 0
 ) -> bytes:
     """Return all of a TTree that comes before its branches."""
-    sizes = struct.pack(">qqq", entries, unpacked, stored)
-    return _named(name, title, _OF_TREE) + _LINE + _FILL + _MARKER + sizes + _TREE_DEFAULTS
+    ends, sizes = _cluster_ranges(edges)
+    table = struct.Struct(f">?{len(ends)}q")  # it starts with whether it holds anything
+    return (
+        _named(name, title, _OF_TREE)
+        + (_LINE + _FILL + _MARKER)
+        + struct.pack(">qqq", edges[-1], unpacked, stored)
+        + struct.pack(">qqd", 0, 0, 1.0)  # bytes saved and flushed, weight
+        + struct.pack(">4i", 0, 25, 0, _OFFSETS_ROOM)  # timer, lines of a scan, updates, offsets
+        + _WORD.pack(len(ends))
+        + _TREE_LIMITS
+        + table.pack(bool(ends), *ends)
+        + table.pack(bool(sizes), *sizes)
+        + _NO_FEATURES
+    )
+
+
+def _cluster_ranges(edges: list[int]) -> tuple[list[int], list[int]]:
+    """Return the last entry of each row of equally long baskets, and their length in entries.
+
+    These are ROOT's clusters, which RDataFrame shares among its threads. As in ROOT's own files,
+    the last is left open, so that hadd can close it.
+    """
+    ends, sizes = [], []
+    for size, spans in groupby(pairwise(edges[:-1]), lambda span: span[1] - span[0]):
+        ends.append(max(stop for _, stop in spans) - 1)
+        sizes.append(size)
+    return ends, sizes
 
 
 def _room(n_baskets: int) -> int:
@@ -162,9 +175,9 @@ def _branch_head(
 ) -> bytes:
     """Return all of a TBranch that comes before its leaves."""
     entries, n_baskets = edges[-1], len(edges) - 1
-    offsets = _OFFSETS_ROOM if kind.counter else 0
-    if n_baskets and (kind.counter or kind.dtype == TEXT):
-        offsets = _WORD.size * (entries - edges[-2])
+    offsets = 0
+    if kind.counter or kind.dtype == TEXT:  # even if empty, since hadd keeps the first header
+        offsets = _WORD.size * (entries - edges[-2]) if n_baskets else _OFFSETS_ROOM
     compression = 0  # so that ROOT asks each basket, since those that do not shrink are plain
     return (
         _branch_names(name, kind)
@@ -190,10 +203,10 @@ def _leaves(name: str, kind: BranchType, counter: bytes, is_counter: bool, large
     letter, code = list(_LETTERS[kind.dtype])
     length, size = math.prod(kind.shape), 0
     if kind.dtype == TEXT:
-        length = max(largest, 1)
+        length = largest = max(largest, _TEXT_ROOM)
     else:
         size = np.dtype(kind.dtype).itemsize
     members = struct.pack(">ii4x??", length, size, is_counter, letter.islower())
     leaf = _framed(2, _named(name, _leaf_title(name, kind), _PLAIN), members, counter)
-    limits = struct.pack(f">2{code}", 0, largest if is_counter else 0)
+    limits = struct.pack(f">2{code}", 0, largest if is_counter or kind.dtype == TEXT else 0)
     return _list([_tagged(f"TLeaf{letter.upper()}", _framed(1, leaf, limits))])

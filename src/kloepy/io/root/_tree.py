@@ -135,7 +135,7 @@ class Tree:
         form = self._known_form(name)
         if form is not None and form.is_record and f"{name}/{form.fields[0]}" in self.leaves:
             return all(self.shape(f"{name}/{leaf}") for leaf in form.fields)
-        return form is not None and form.parameter("__array__") == "string"
+        return form is not None and not form.is_option and form.parameter("__array__") == "string"
 
     def is_whole(self, name: str) -> bool:
         """Tell whether a branch has as many entries as its tree."""

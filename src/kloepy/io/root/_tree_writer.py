@@ -1,5 +1,6 @@
 """Put ready baskets into a new tree. uproot keeps the file's books, by private names."""
 
+from collections.abc import Mapping
 from datetime import datetime
 from itertools import chain
 from typing import IO, Any
@@ -39,6 +40,11 @@ class TreeWriter:
             self._types[name] = kind
         self._placed = {name: Placed([], [], [], []) for name in self._types}
         self._edges = [0]
+
+    def leave_room(self, rows: Mapping[str, int]) -> None:
+        """Have ``MakeClass`` give the lists of these counters at least so many rows."""
+        for counter, size in rows.items():
+            self._placed[counter].largest.append(size)
 
     def check(self, types: dict[str, BranchType], target: object) -> None:
         """Refuse a chunk whose branches are not those of the tree."""
