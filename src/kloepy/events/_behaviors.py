@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 import awkward as ak
 import numpy as np
@@ -41,7 +41,7 @@ def _unpickled(rebuild: Callable[..., Any], *parts: Any) -> Any:
 class _Helpful:
     def __reduce_ex__(self: Any, protocol: Any) -> tuple[Any, ...]:
         # awkward's pickle names no class, and ``import kloepy`` alone loads no behaviours.
-        rebuild, parts, *rest = super().__reduce_ex__(protocol)
+        rebuild, parts, *rest = cast(tuple[Any, ...], super().__reduce_ex__(protocol))
         return _unpickled, (rebuild, *parts), *rest
 
     def __getattr__(self: Any, name: str) -> Any:
