@@ -12,7 +12,7 @@ import awkward as ak
 from kloepy._support.numbers import plain_numbers
 from kloepy._support.settings import Loadable
 from kloepy.detector.conditions import Conditions
-from kloepy.events import concatenate
+from kloepy.events.internal import joined
 from kloepy.simulation._chain import Chain, Process, check_counts
 from kloepy.simulation._config import SimulationConfig
 from kloepy.simulation.background import checked_library
@@ -66,7 +66,7 @@ def simulate(
         "background": background,
         "first_event": first_event,
     }
-    return concatenate(simulate_chunks(process, n, seed=seed, workers=workers, **options))
+    return joined(simulate_chunks(process, n, seed=seed, workers=workers, **options))
 
 
 @plain_numbers
@@ -115,7 +115,7 @@ def generate(
     world = make_world(
         decays._replace(species=species), chain.conditions, chain.config, is_vacuum=True
     )
-    return concatenate(chain.generate(*batch, world) for batch in chain.batches(10 * _CHUNK))
+    return joined(chain.generate(*batch, world) for batch in chain.batches(10 * _CHUNK))
 
 
 def _in_order(function: Callable[..., Any], batches: Iterable[Any], workers: int) -> Iterator[Any]:

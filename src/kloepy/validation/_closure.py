@@ -16,8 +16,8 @@ from kloepy.detector import calorimeter, drift
 from kloepy.detector.calorimeter import N_CELLS
 from kloepy.detector.chamber import N_WIRES
 from kloepy.detector.conditions import CalorimeterConstants, Conditions, Timing
-from kloepy.events import concatenate, make_events
-from kloepy.events.internal import Table, numbers
+from kloepy.events import make_events
+from kloepy.events.internal import Table, joined, numbers
 from kloepy.simulation import cross_section, simulate, simulate_chunks
 from kloepy.validation._figure import (
     Figure,
@@ -275,7 +275,7 @@ def field_closure(study: Study) -> Iterator[Figure]:
         ("kpm", 4000, {}),
     ]
     parts = [_digits(study, name, size, true, *_DIGITS, **how) for name, size, how in samples]
-    result = _calibrate(study, concatenate(parts), "momentum")
+    result = _calibrate(study, joined(parts), "momentum")
     ours = result.conditions.field
     places = [(r, 0, z) for r in range(50, 151, 20) for z in range(0, 101, 20)]
     errors = np.array([100 * (ours.at(*at)[2] / true.field.at(*at)[2] - 1) for at in places])
@@ -343,7 +343,7 @@ def _digits(
         if "Track" in kept:
             events = reconstruct(events, ["cells", "clusters", "hits", "tracks"])
         parts.append(make_events({name: events[name] for name in ("run", *kept)}))
-    return concatenate(parts)
+    return joined(parts)
 
 
 def _calibrate(

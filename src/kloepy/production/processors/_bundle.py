@@ -12,8 +12,8 @@ from coffea.processor.executor import WorkItem
 from kloepy._support.stopwatch import recording, timed
 from kloepy.chain import Stage
 from kloepy.errors import FileError
-from kloepy.events import concatenate, update
-from kloepy.events.internal import attrs_with, numbers, record_of, with_provenance
+from kloepy.events import update
+from kloepy.events.internal import attrs_with, joined, numbers, record_of, with_provenance
 from kloepy.io.internal import Request, write_batches
 from kloepy.production.jobs import (
     ARE_FILES,
@@ -115,7 +115,7 @@ def _joined(request: Request, group: WorkItem, is_bundle: bool) -> tuple[list[_M
     if not parts:
         raise FileError(f"{group.filename}: no input of its group can be read.")
     number = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
-    return members, update(concatenate(parts), {_MEMBER: number})
+    return members, update(joined(parts), {_MEMBER: number})
 
 
 def _rows_of(events: ak.Array, n_members: int) -> list[range]:

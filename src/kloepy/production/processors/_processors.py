@@ -21,8 +21,15 @@ from kloepy.chain.internal import Stages, checked_stages
 from kloepy.classify import Classifier
 from kloepy.classify.internal import checked_classifiers
 from kloepy.errors import DataWarning, UsageError
-from kloepy.events import STREAMS, concatenate, has, update
-from kloepy.events.internal import columns_of, owner_of, record_of, selected, with_provenance
+from kloepy.events import STREAMS, has, update
+from kloepy.events.internal import (
+    columns_of,
+    joined,
+    owner_of,
+    record_of,
+    selected,
+    with_provenance,
+)
 from kloepy.io.internal import Batch, Encoder, Input, write_batches
 from kloepy.production._run_conditions import ManyConditions, load_all, stretches
 from kloepy.production.jobs import chunk_folder, output_stem, piece_path, save_piece
@@ -121,7 +128,7 @@ class _WritingProcessor(ProcessorABC):
             done.append(own._reconstruct(stretch))
             for name, part in own._outputs(done[-1]):
                 parts[name].append(part)
-        return concatenate(done), ((name, concatenate(each)) for name, each in parts.items())
+        return joined(done), ((name, joined(each)) for name, each in parts.items())
 
     def _reconstruct(self, events: ak.Array) -> ak.Array:
         run = partial(reconstruct, conditions=self.conditions, config=self.config)

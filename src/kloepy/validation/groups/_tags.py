@@ -13,8 +13,7 @@ from kloepy.analysis import is_decay, true_streams
 from kloepy.classify import KaonPairCuts
 from kloepy.constants import K_LONG, K_SHORT, PHOTON
 from kloepy.detector import calorimeter
-from kloepy.events import concatenate
-from kloepy.events.internal import PROCESSES
+from kloepy.events.internal import PROCESSES, joined
 from kloepy.production import DST_STREAMS
 from kloepy.simulation import Fate, cross_section
 from kloepy.validation._figure import (
@@ -55,7 +54,7 @@ def purity(study: Study) -> Iterator[Figure]:
     weight = np.concatenate(
         [np.full(len(part), cross_section(name) / len(part)) for name, part in parts.items()]
     )
-    events = concatenate(list(parts.values()))
+    events = joined(list(parts.values()))
     weight, events = weight[np.asarray(events.Trigger.accepted)], events[events.Trigger.accepted]
     tags = {name: np.asarray(events.Tag[name]) for name in events.Tag.fields}
     channels = _channels(events)
