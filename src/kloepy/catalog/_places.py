@@ -22,7 +22,7 @@ from kloepy.errors import CatalogError, FileError, UsageError
 from kloepy.io.internal import is_url, same_file
 
 PLACES = ("disk", "archive", "cache")
-_ARCHIVE_DEPTH = 3  # kind, run and name
+ARCHIVE_DEPTH = 3  # kind, run and name
 
 
 class Places:
@@ -44,6 +44,12 @@ class Places:
     def of(cls, database: Database) -> Self:
         with database.reading() as connection:
             return cls(database, connection)
+
+    @property
+    def is_copy(self) -> bool:
+        """Whether this is a copy of an SQLite catalog that is still there."""
+        home = self._stored.get("home")
+        return bool(self._file and home and _is_other(home, self._file))
 
     def folder(self, place: str) -> str:
         if place not in self._roots:
@@ -76,9 +82,7 @@ class Places:
         if not self._file:
             return
         home, own_folder = self._stored.get("home"), self._file.parent
-        shares_folder = bool(
-            home and Path(home).parent == own_folder and _is_other(home, self._file)
-        )
+        shares_folder = bool(home and Path(home).parent == own_folder and self.is_copy)
         # A link in the catalog's folder is copied with it, but what the link leads to is not.
         is_inside = not is_url(location) and Path(location).parent.resolve().is_relative_to(
             own_folder
@@ -122,7 +126,7 @@ class Places:
         for row in connection.execute(query).all():
             folder, parts = self._roots.get(row.place), row.location.split("/")
             # A registered file may lie at the top of the disk, and the archive has one layout.
-            starts = range(1, len(parts)) if row.place == "disk" else [len(parts) - _ARCHIVE_DEPTH]
+            starts = range(1, len(parts)) if row.place == "disk" else [len(parts) - ARCHIVE_DEPTH]
             if (
                 row.kind == "raw"
                 and row.place == "disk"

@@ -10,6 +10,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from kloepy._support.paths import users_path
+from kloepy.catalog import _claims as claims
 from kloepy.catalog import _transfer as transfer
 from kloepy.catalog._database import Database
 from kloepy.catalog._entries import File, Outcome
@@ -180,7 +181,14 @@ class Remover:
                 update_archived(connection, twin)
                 doomed = [each for each in doomed if places.place_of(each) == "disk"]
             for location in doomed:
-                transfer.delete(location)
+                if places.place_of(location) != "archive":
+                    transfer.delete(location)
+                    continue
+                if user := claims.other_user(self._database, connection, location):
+                    left.append((location, user))
+                else:
+                    transfer.delete(location)
+                claims.release(self._database, connection, location)
             connection.execute(copies.delete().filter_by(file_id=file.file_id))
             update_archived(connection, file.file_id)
         for location, why in left:

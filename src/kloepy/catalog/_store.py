@@ -2,13 +2,14 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
 
 from kloepy._support.text import safe_name
+from kloepy.catalog import _claims as claims
 from kloepy.catalog import _transfer as transfer
 from kloepy.catalog._database import Database, put
 from kloepy.catalog._entries import Copy, File, Outcome
@@ -80,13 +81,22 @@ class Store:
                     if not self.check(file, source):
                         raise FileError(_mismatch(source) + " Restore it, or retire the file.")
                     transfer.upload(source, target)
+                claims.claim(self._database, target)
                 if transfer.checksum(target) != file.checksum:
                     raise FileError(_mismatch(target) + " Check the archive, then archive again.")
+            else:
+                if not self._entries(target):
+                    claims.claim_for_unknown(target)
+                claims.claim(self._database, target)
             self._record(file, target, "archive")
 
     def verify(self, file: File) -> None:
         held, places = self.copies(file), self.places()
         bad = [each for each in held if not self.check(file, each.location)]
+        for each in held:
+            if each.place == "archive" and each not in bad and self._database.is_writable:
+                with suppress(FileError):  # an archive that cannot be written can still be good
+                    claims.claim(self._database, each.location)
         if len(bad) < len(held):
             # A copy that was deleted by hand is no fault, unless today's archive should have it.
             gone = [
@@ -159,18 +169,21 @@ class Store:
                 break
             with noted_in(outcome):
                 places.check_may_delete(location := places.resolved(stored))
-                self._evict(file := File(*fields), location)
+                self._evict(file := File(*fields), location, place)
                 outcome.done.append(file)
                 excess -= file.size
         return outcome
 
-    def _evict(self, file: File, location: str) -> None:
+    def _evict(self, file: File, location: str, place: str) -> None:
         archived = [each.location for each in self.copies(file) if each.place == "archive"]
         others = [each for each in archived if not same_file(each, location)]
         if not others:
             raise KeptError(f"{location}: has no archive copy.")
         with self._database.writing() as connection:
             refuse_if_used(connection, file, location)
+        if place == "disk":  # an earlier kloepy may have archived it, and made no claim
+            for each in filter(transfer.size, others):
+                claims.claim(self._database, each)
         # What was good when archived may have rotted since, so it is read again.
         if not any(self.check(file, each) for each in others):
             raise FileError(f"{_mismatch(others[0])} {location} is kept. Archive it again.")
@@ -249,9 +262,12 @@ class Store:
                 warnings.warn(error, DataWarning, stacklevel=2)
 
     def _is_unchanged(self, file: File, location: str) -> bool:
-        stored = self.places().stored(location)
-        known = self._database.rows(copies.select().filter_by(location=stored))
+        known = self._entries(location)
         return (bool(known) and is_untouched(known[0], location)) or self.check(file, location)
+
+    def _entries(self, location: str) -> list[Any]:
+        stored = self.places().stored(location)
+        return self._database.rows(copies.select().filter_by(location=stored))
 
     def check(self, file: File, location: str) -> bool:
         good = transfer.checksum(location) == file.checksum

@@ -42,6 +42,25 @@ def size(location: str) -> int | None:
     return None
 
 
+def names(folder: str) -> list[str]:
+    """List what a folder holds at this moment; a missing one holds nothing."""
+    with _access(folder, "listed") as (system, path):
+        system.invalidate_cache()  # S3 keeps its listings
+        found = system.ls(path, detail=False) if system.isdir(path) else []
+    return [each.rpartition("/")[2] for each in found]
+
+
+def read_text(location: str) -> str:
+    return b"".join(_blocks(location)).decode(errors="replace").strip()
+
+
+def write_text(location: str, line: str) -> None:
+    with _access(location, "written") as (system, path):
+        system.makedirs(path.rpartition("/")[0], exist_ok=True)
+        with system.open(path, "wb") as writer:
+            writer.write(f"{line}\n".encode(errors="replace"))
+
+
 def delete(location: str) -> None:
     with _access(location, "deleted") as (system, path):
         if system.exists(path):
