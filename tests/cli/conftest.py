@@ -41,4 +41,6 @@ def opened(monkeypatch):
     by = mock.Mock(name="Catalog", return_value=mock.MagicMock(spec=kloepy.catalog.Catalog))
     monkeypatch.setattr(kloepy.catalog, "Catalog", by)
     by.return_value.by = by
+    preview = by.preview = mock.Mock(name="Preview", return_value=by.return_value)
+    monkeypatch.setattr("kloepy.catalog.internal.Preview", preview)
     return by.return_value

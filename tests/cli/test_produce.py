@@ -47,7 +47,7 @@ def test_each_option_reaches_the_production(run, job, opened):
     produce = job("produce")
     own = "--calibrations a,b --watch --interval 2.5 --dialect d --references r".split()
     assert run("produce", *SHARED, *own) == (0, "Runs: none. Nothing was changed.\n", "")
-    opened.by.assert_called_once_with("here", create=False)
+    opened.by.preview.assert_called_once_with("here")
     produce.assert_called_once_with(
         opened, calibrations=["a", "b"], watch=2.5, dialect="d", references=Path("r"), **AS_GIVEN
     )

@@ -37,7 +37,10 @@ class Catalog:
     def __init__(
         self, location: str | os.PathLike[str] | None = None, *, create: bool = True
     ) -> None:
-        self._database = Database(location, create)
+        self._open(Database(location, create))
+
+    def _open(self, database: Database) -> None:
+        self._database = database
         holds = Holds(self._database)
         self._store = Store(self._database, holds)
         self._ledger = _ledger.Ledger(self._database, holds)
@@ -286,6 +289,13 @@ class Catalog:
             file.checksum,
             partial(self._store.using, file),
         )
+
+
+class Preview(Catalog):
+    """A catalog as a reader without write access sees it: opening it does not even migrate it."""
+
+    def __init__(self, location: str | os.PathLike[str] | None = None) -> None:
+        self._open(Database(location, create=False, is_preview=True))
 
 
 def resolve(url: str) -> list[Input]:

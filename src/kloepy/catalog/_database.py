@@ -27,7 +27,9 @@ _WRITER_LOCK = int.from_bytes(b"kloepy")
 
 
 class Database:
-    def __init__(self, location: str | os.PathLike[str] | None, create: bool) -> None:
+    def __init__(
+        self, location: str | os.PathLike[str] | None, create: bool, *, is_preview: bool = False
+    ) -> None:
         url = _url_of(os.fspath(location or os.environ.get("KLOEPY_CATALOG") or _DEFAULT))
         self.file = Path(str(url.database)) if url.drivername == "sqlite" else None
         self.name = str(self.file or url.set(drivername="postgresql", query={}))
@@ -39,10 +41,13 @@ class Database:
             raise CatalogError(
                 f"{self.name}: PostgreSQL's driver is missing. Run: pip install 'psycopg[binary]'"
             ) from None
+        self._is_preview = is_preview
         self.was_migrated = self._migrate(create)
 
     @cached_property
     def is_writable(self) -> bool:
+        if self._is_preview:
+            return False
         if self.file:  # SQLite keeps its journal beside the file
             return all(os.access(each, os.W_OK) for each in (self.file, self.file.parent))
         may_write = sa.func.has_table_privilege("holds", "INSERT")
@@ -124,6 +129,11 @@ class Database:
             raise self._missing()
         if version and self.file and not self.is_writable:
             self._use_a_private_copy(self.file)
+        elif self._is_preview:  # a server's catalog is not copied
+            raise CatalogError(
+                f"{self.name}: has format version {version}, not {FORMAT_VERSION}, and nothing was "
+                "changed. To migrate an earlier format, run: kloepy catalog runs"
+            )
         from alembic import command, config, util
 
         settings = config.Config()

@@ -1,6 +1,7 @@
 """Internal: what other packages of kloepy may use of ``catalog``. It may change at any time."""
 
 from kloepy.catalog._catalog import (
+    Preview,
     database_of,
     disk_of,
     find_lost,
@@ -16,6 +17,7 @@ __all__ = [
     "DATA",
     "Claim",
     "Output",
+    "Preview",
     "Step",
     "database_of",
     "disk_of",

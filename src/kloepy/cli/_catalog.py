@@ -12,7 +12,7 @@ from kloepy.cli import _options as options
 from kloepy.cli._console import confirm, print_table, report_error, say
 
 if TYPE_CHECKING:
-    from kloepy.catalog import Catalog, Outcome
+    from kloepy.catalog import Catalog, File, Outcome
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Keep track of runs and files.")
 
@@ -153,13 +153,12 @@ def evict(
 @app.command()
 def retire(url: _Url, yes: options.Yes = False, catalog: options.CatalogPlace = None) -> None:
     """Withdraw files without deleting them; produced ones are made again."""
-    opened = _open(catalog)
-    chosen = opened.files(url)
+    chosen = _files_to_ask_about(catalog, url, yes)
     is_all = not url.partition(":")[2].strip()
     if chosen and (is_all or (len(chosen) > 1 and sys.stdin.isatty())):
         runs = len({file.run_nr for file in chosen})
         confirm(f"Retire {len(chosen):,} files of {runs:,} runs?", yes)
-    say(f"{len(opened.retire(url))} files retired.")
+    say(f"{len(_open(catalog).retire(url))} files retired.")
 
 
 @app.command()
@@ -171,12 +170,11 @@ def purge(
     catalog: options.CatalogPlace = None,
 ) -> None:
     """Delete every copy of files that are not current, also from the archive."""
-    opened = _open(catalog)
     statuses = ("outdated", "retired", "lost") if url else ("outdated",)
-    if chosen := [file for file in opened.files(url) if file.status in statuses]:
+    if chosen := [file for file in _files_to_ask_about(catalog, url, yes) if file.status in statuses]:
         size = _size(sum(file.size for file in chosen))
         confirm(f"Delete every copy of {len(chosen):,} files ({size}) for good?", yes)
-    _report(opened.purge(url), "purged")
+    _report(_open(catalog).purge(url), "purged")
 
 
 @app.command()
@@ -195,10 +193,9 @@ def remove_run(
     catalog: options.CatalogPlace = None,
 ) -> None:
     """Forget a run, and delete all that was made of it. Its raw files stay on their disk."""
-    opened = _open(catalog)
-    if own := [file for file in opened.files() if file.run_nr == number]:
+    if own := [file for file in _files_to_ask_about(catalog, None, yes) if file.run_nr == number]:
         confirm(f"Remove run {number} with its {len(own):,} files?", yes)
-    _report(opened.remove_run(number), f"of run {number} removed")
+    _report(_open(catalog).remove_run(number), f"of run {number} removed")
 
 
 @app.command()
@@ -208,10 +205,9 @@ def remove_campaign(
     catalog: options.CatalogPlace = None,
 ) -> None:
     """Forget a campaign, and delete all its files."""
-    opened = _open(catalog)
-    if own := [file for file in opened.files() if file.campaign == name]:
+    if own := [file for file in _files_to_ask_about(catalog, None, yes) if file.campaign == name]:
         confirm(f"Delete the {len(own):,} files of campaign {name} for good?", yes)
-    _report(opened.remove_campaign(name), f"of campaign {name} removed")
+    _report(_open(catalog).remove_campaign(name), f"of campaign {name} removed")
 
 
 @app.command()
@@ -305,6 +301,13 @@ def _open(place: str | None, create: bool = False) -> "Catalog":
     from kloepy.catalog import Catalog
 
     return Catalog(place, create=create)
+
+
+def _files_to_ask_about(place: str | None, url: str | None, yes: bool) -> "list[File]":
+    """List files and leave the catalog as it is, since the answer may be no."""
+    from kloepy.catalog.internal import Preview
+
+    return [] if yes else Preview(place).files(url)
 
 
 def _describe(catalog: "Catalog", file: Any) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kloepy.catalog import Catalog, Run
-from kloepy.catalog.internal import ledger_of
+from kloepy.catalog.internal import Preview, ledger_of
 from kloepy.errors import DataWarning, FileError, KloepyError, UsageError
 from kloepy.production import _lineage as lineage
 from kloepy.production.jobs import Job
@@ -65,8 +65,10 @@ _WHY = {
 }
 
 
-def open_catalog(catalog: CatalogLike) -> Catalog:
-    return catalog if isinstance(catalog, Catalog) else Catalog(catalog, create=False)
+def open_catalog(catalog: CatalogLike, dry_run: bool = False) -> Catalog:
+    if isinstance(catalog, Catalog):
+        return catalog
+    return Preview(catalog) if dry_run else Catalog(catalog, create=False)
 
 
 def chosen_runs(catalog: Catalog, runs: Runs, required: bool = True) -> list[Run]:

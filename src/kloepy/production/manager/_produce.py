@@ -95,7 +95,7 @@ def produce(
     check_sizes(workers, chunk_size)
     if watch is not None and not 0 < watch < 1e9:
         raise UsageError(f"watch must be a positive number of seconds, not {watch}.")
-    catalog = manager.open_catalog(catalog)
+    catalog = manager.open_catalog(catalog, dry_run)
     stored = _Settings.of(catalog)
     asked = stored.changed(calibrations, config, dialect)
     if dry_run:
