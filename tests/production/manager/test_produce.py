@@ -150,7 +150,8 @@ def test_added_and_retired_files(toys, tmp_path):
         toys.add(write_run(tmp_path / "more.root", 1, repeat=1), ready=False)
     assert steps(produce(toys, runs=(1, 1))) == ["waiting"]
     toys.set_run(1, ready=True)
-    produce(toys, runs=(1, 1))
+    with pytest.warns(kloepy.DataWarning, match="same events"):
+        produce(toys, runs=(1, 1))
     with pytest.warns(kloepy.DataWarning, match="same events"):
         assert len(kloepy.read("dbdst:stream_code = ksl")) == 3
     assert toys.files("dbdst:status = outdated") == []

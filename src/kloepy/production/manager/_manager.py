@@ -15,6 +15,7 @@ from kloepy.catalog.internal import Preview, ledger_of
 from kloepy.errors import DataWarning, FileError, KloepyError, UsageError
 from kloepy.production import _lineage as lineage
 from kloepy.production.jobs import Job
+from kloepy.production.manager._overlaps import OVERLAPS
 from kloepy.production.manager._progress import LOG, in_words
 from kloepy.production.manager._steps import Steps
 
@@ -138,6 +139,8 @@ def carry_out(catalog: Catalog, job: Job, task: Task) -> RunResult:
                 steps.report(cause)
             return RunResult(task.run, "failed", tuple(steps.fresh), cause)
     _keep_space(catalog)
+    for note in _overlaps(steps):
+        warnings.warn(note, DataWarning, stacklevel=2)
     remarks = "; ".join(_remarks(steps, outdated, quality))
     return RunResult(task.run, "done", tuple(steps.fresh), remarks)
 
@@ -167,7 +170,13 @@ def with_estimates(work: Sequence[tuple[Pending, int]]) -> Iterator[RunResult]:
             LOG.info("run %s: done", result.run)
 
 
+def _overlaps(steps: Steps) -> list[str]:
+    return [note for step in steps.done if step.name == OVERLAPS for note in step.result["notes"]]
+
+
 def _remarks(steps: Steps, outdated: int, quality: dict[str, Any]) -> Iterator[str]:
+    if _overlaps(steps):
+        yield "some of its events count twice"
     if quality.get("quality") in ("suspect", "bad"):
         yield f"its quality is {quality['quality']}, as {', and '.join(quality['reasons'])}"
     if not any(step.result.get("events_read") for step in steps.done):

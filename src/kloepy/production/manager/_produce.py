@@ -38,6 +38,7 @@ from kloepy.production._runner import chunks_of, summed
 from kloepy.production.jobs import MERGE_SIZE, Job, Scheduler, check_sizes, counting, executor_for
 from kloepy.production.manager import _manager as manager
 from kloepy.production.manager._manager import CatalogLike, RunResult, Runs, Task
+from kloepy.production.manager._overlaps import find_overlaps
 from kloepy.production.manager._overview import production_report
 from kloepy.production.manager._progress import logged
 from kloepy.production.manager._quality import judge_runs, stored_references, verdict
@@ -229,6 +230,7 @@ def _task(catalog: Catalog, run: int, settings: _Settings) -> Task:
     )
 
     def work(steps: Steps) -> dict[str, Any]:
+        find_overlaps(steps, raw, may_read="reconstruct" in missing())
         conditions = given
         if is_calibrated:
             step = steps.once(key, partial(_calibrate, steps, key, raw, procedures, given, config))
