@@ -109,7 +109,7 @@ class Catalog:
 
         The headings are ``run`` and any of ``luminosity`` (1/nb), ``taken``, ``ready``,
         ``conditions`` (a file's path, from the table's folder) and single conditions such as
-        ``beam.sqrt_s``. An empty cell changes nothing.
+        ``beam.sqrt_s``. An empty cell changes nothing, and a column of ``remarks`` is not read.
         """
         known = {run.run_nr for run in self.runs()}
         checked = {}
