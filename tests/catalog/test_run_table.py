@@ -97,3 +97,10 @@ def test_a_huge_file_is_not_read(tmp_path):
         file.truncate(20_000_001)
     with pytest.raises(kloepy.KloepyError, match="is larger than 20 MB"):
         read_run_table(tmp_path / "runs.csv")
+
+
+def test_a_column_in_gev_gets_one_warning_with_its_first_line(books, tmp_path):
+    (tmp_path / "runs.csv").write_text("run,beam.sqrt_s\n7,1019.5\n8,1.01941\n9,1.01942")
+    with pytest.warns(UserWarning, match=r"runs.csv: line 3: .*GeV, give 1019.41") as caught:
+        books.import_runs(tmp_path / "runs.csv")
+    assert len(caught) == 1

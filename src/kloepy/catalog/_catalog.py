@@ -21,7 +21,7 @@ from kloepy.catalog._removal import Remover
 from kloepy.catalog._store import Store, for_each, noted_in
 from kloepy.catalog._withdrawal import withdraw
 from kloepy.detector.conditions import Conditions
-from kloepy.errors import FileError, MissingFileError, UsageError
+from kloepy.errors import MissingFileError
 from kloepy.io.internal import DialectLike, Input, Sources, as_fileset, expand, held
 
 
@@ -112,22 +112,9 @@ class Catalog:
         ``beam.sqrt_s``. An empty cell changes nothing, and a column of ``remarks`` is not read.
         """
         known = {run.run_nr for run in self.runs()}
-        checked = {}
-        for line, run, values, changes in intake.read_run_table(table):
-            try:
-                if changes:
-                    old = self._ledger.conditions(run, False) if run in known else Conditions()
-                    stored = (self._ledger.run(run).carried if run in known else None) or {}
-                    whole = values.get("conditions", old).to_dict()
-                    for name, own in changes.items():
-                        whole[name] = {**(whole.get(name) or stored.get(name, {})), **own}
-                    values["conditions"] = {
-                        key: each for key, each in whole.items() if each is not None
-                    }
-                given = (values.get(key) for key in ("luminosity", "conditions", "taken", "ready"))
-                checked[run] = intake.run_values(run, *given)
-            except UsageError as error:
-                raise FileError(f"{table}: line {line}: {error}") from None
+        checked = intake.check_rows(
+            table, lambda row: self._values_of(row, is_known=row.run in known)
+        )
         with self._database.writing() as connection:
             for run, values in checked.items():
                 intake.set_run(connection, run, values)
@@ -267,6 +254,19 @@ class Catalog:
         """
         check_name("place", place, ("disk", "cache"))
         return self._store.evict(place, keep, registered)
+
+    def _values_of(self, row: intake.Row, is_known: bool) -> dict[str, Any]:
+        """Return what to store of a table's row, whose single conditions go on top of the run's."""
+        _, run, values, changes = row
+        if changes:
+            old = self._ledger.conditions(run, False) if is_known else Conditions()
+            stored = (self._ledger.run(run).carried if is_known else None) or {}
+            whole = values.get("conditions", old).to_dict()
+            for name, own in changes.items():
+                whole[name] = {**(whole.get(name) or stored.get(name, {})), **own}
+            values["conditions"] = {key: each for key, each in whole.items() if each is not None}
+        given = (values.get(key) for key in ("luminosity", "conditions", "taken", "ready"))
+        return intake.run_values(run, *given)
 
     def _relink(self) -> None:
         with self._database.writing() as connection:

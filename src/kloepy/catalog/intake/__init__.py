@@ -11,10 +11,12 @@ from kloepy.catalog.intake._register import (
     set_run,
     stored_dialect,
 )
-from kloepy.catalog.intake._run_table import read_run_table
+from kloepy.catalog.intake._run_table import Row, check_rows, read_run_table
 
 __all__ = [
+    "Row",
     "add_raw",
+    "check_rows",
     "check_run",
     "conditions_of",
     "differ",

@@ -5,6 +5,7 @@ import io
 import os
 import re
 import tomllib
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import fields, is_dataclass
@@ -18,7 +19,7 @@ from kloepy._support.paths import users_path
 from kloepy._support.text import read_text, suggest
 from kloepy.catalog._tables import in_utc
 from kloepy.detector.conditions import Conditions
-from kloepy.errors import FileError, KloepyError
+from kloepy.errors import FileError, KloepyError, UsageError
 
 _MAX_LINES = 200_000  # over twice the highest run number of the public samples, 88220
 _MAX_BYTES = 20_000_000  # 100 for each of those lines
@@ -74,6 +75,29 @@ def read_run_table(path: str | os.PathLike[str]) -> list[Row]:
     if not found:
         raise FileError(f"{path}: has no rows below its headings. Add one for each run.")
     return list(found.values())
+
+
+def check_rows(
+    path: str | os.PathLike[str], check: Callable[[Row], dict[str, Any]]
+) -> dict[int, dict[str, Any]]:
+    """Return what ``check`` makes of each run's row. Its errors and warnings get their line.
+
+    A column in the wrong unit is wrong in every row, so each setting is warned of once.
+    """
+    checked = {}
+    doubts: dict[str, tuple[str, type[Warning]]] = {}
+    for row in read_run_table(path):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            try:
+                checked[row.run] = check(row)
+            except UsageError as error:
+                raise FileError(f"{path}: line {row.line}: {error}") from None
+        for each in caught:
+            subject = str(each.message).partition(" ")[0]  # the name of the setting
+            doubts.setdefault(subject, (f"{path}: line {row.line}: {each.message}", each.category))
+    for message, category in doubts.values():
+        warnings.warn(f"{message} Check the rows below it too.", category, stacklevel=3)
+    return checked
 
 
 def _limited_text(path: Path) -> str:
