@@ -171,7 +171,9 @@ def purge(
 ) -> None:
     """Delete every copy of files that are not current, also from the archive."""
     statuses = ("outdated", "retired", "lost") if url else ("outdated",)
-    if chosen := [file for file in _files_to_ask_about(catalog, url, yes) if file.status in statuses]:
+    if chosen := [
+        file for file in _files_to_ask_about(catalog, url, yes) if file.status in statuses
+    ]:
         size = _size(sum(file.size for file in chosen))
         confirm(f"Delete every copy of {len(chosen):,} files ({size}) for good?", yes)
     _report(_open(catalog).purge(url), "purged")
