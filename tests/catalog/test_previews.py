@@ -32,6 +32,7 @@ def old(tmp_path, monkeypatch):
     "command",
     [
         "produce --dry-run",
+        "campaign k phi --dry-run --scale 1e-9",
         "catalog retire dbdst:",
         "catalog remove-run 30000",
     ],

@@ -57,7 +57,7 @@ def test_each_option_reaches_the_campaign(run, job, opened):
     campaign = job("campaign")
     own = "--scale 0.5 --streams a,b --seed 0 --transport t".split()
     assert run("campaign", "all", "phi", *SHARED, *own)[1] == "Runs: none. Nothing was changed.\n"
-    opened.by.assert_called_once_with("here", create=False)
+    opened.by.preview.assert_called_once_with("here")
     campaign.assert_called_once_with(
         "all", "phi", scale=0.5, streams=["a", "b"], seed=0, transport="t", catalog=opened,
         **AS_GIVEN,

@@ -97,7 +97,7 @@ def campaign(
     plan = _Campaign(
         name, process, scale, seed, streams, SimulationConfig.load(config).with_transport(transport)
     )
-    catalog = manager.open_catalog(catalog)
+    catalog = manager.open_catalog(catalog, dry_run)
     first = database_of(catalog).setting(f"campaign {name}") or process
     if first != process:
         raise UsageError(
