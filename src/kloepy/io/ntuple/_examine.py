@@ -1,5 +1,7 @@
 """Find from an ntuple's first entries what its authors left empty or got wrong."""
 
+from itertools import chain
+
 import numpy as np
 
 from kloepy.events.internal import declared
@@ -32,6 +34,9 @@ class Examiner:
                 self._branches[branch] = not block or self._is_sound(branch, block)
             if not self._branches[branch]:
                 return False
+        if name == "Timing.correction" and not self._is_retimed(name):
+            self.empty.update(branches)
+            return False
         column = declared(name)
         is_lenient = self.layout.standard[branches[0]] not in ESSENTIAL
         return not (is_lenient and column and column.link) or self._points_within(name)
@@ -41,6 +46,19 @@ class Examiner:
         if block not in self._samples:
             self._samples[block] = self._first_rows(block)
         return self._samples[block]
+
+    def _is_retimed(self, name: str) -> bool:
+        """Tell whether any event's t0 was corrected. PROD2NTU writes zeros if that never ran."""
+        entries = self.tree.num_entries
+        if not entries or "retime" in (self.layout.exported.get("stages") or ()):
+            return True
+        (branch,) = self.layout.columns[name].branches
+        # Some streams have few corrections, so only the whole file can say that there is none.
+        rest = (
+            Chunk(self.tree, self.layout, start, min(start + _SCAN, entries))
+            for start in range(self._first.stop, entries, _SCAN)
+        )
+        return any(np.any(chunk.values(branch).flat) for chunk in chain([self._first], rest))
 
     def _is_sound(self, branch: str, block: str) -> bool:
         if block not in self._blocks:
