@@ -107,3 +107,17 @@ def test_the_luminosity_defaults_to_the_phi_mass_and_its_visible_cross_section()
     assert luminosity(events) == pytest.approx((9 / 441.3, 3 / 441.3))
     with pytest.raises(kloepy.KloepyError, match="The luminosity needs Tag"):
         luminosity(make_events({"run": [1]}))
+
+
+def test_an_event_that_a_mask_made_none_has_no_weight():
+    events = ak.mask(make_events({"is_mc": [True, True, False, False]}), [True, False] * 2)
+    assert luminosity_weights(events, 3, 4, 2).to_list() == [6, None, 1, None]
+
+
+def test_without_mcflag_the_truth_tells_simulation_from_data():
+    assert luminosity_weights(make_events({"run": [1, 1]}), 3, 4, 2).to_list() == [1, 1]
+    simulated = make_events({"Particle": ak.zip({"pdg": [[22], [22]]})})
+    assert luminosity_weights(simulated, 3, 4, 2).to_list() == [6, 6]
+    partly_read = make_events({"run": [1]}, provenance={"collections": ["Cluster"]})
+    with pytest.warns(kloepy.FallbackWarning, match="read without Particle"):
+        assert luminosity_weights(partly_read, 3, 4, 2).to_list() == [1]

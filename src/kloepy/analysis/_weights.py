@@ -9,9 +9,9 @@ import numpy as np
 
 from kloepy._kernels import linear
 from kloepy._support.numbers import plain_numbers
-from kloepy.errors import DataWarning, UsageError
+from kloepy.errors import DataWarning, FallbackWarning, UsageError
 from kloepy.events import has
-from kloepy.events.internal import numbers, record_of, require
+from kloepy.events.internal import numbers, record_of
 
 _DISAGREEMENT = 5.0, 0.02  # errors plus a share, by which the files of one process may differ
 _ROUNDING = 1e-9
@@ -89,7 +89,9 @@ def luminosity_weights(
 ) -> ak.Array:
     """Return a weight for each event that scales a simulated sample to a luminosity; data get 1.
 
-    It includes ``gen_weight``, if the events have that.
+    It includes ``gen_weight``, if the events have that. An event that a mask made None gets None.
+    Without ``is_mc``, as in an ntuple that lacks ``mcflag``, events are data unless they hold true
+    particles or ``gen_weight``.
 
     Args:
         events: The sample, or any part of it.
@@ -98,8 +100,9 @@ def luminosity_weights(
             ``simulation.cross_section`` gives that of a process, and ``generator_totals`` a file's.
         generated: How many events were simulated, before any selection.
     """
-    require(events, ["is_mc"], "Weighting")
-    is_simulated = numbers(events["is_mc"])
+    is_masked = events.layout.is_option
+    is_present = events.layout.mask_as_bool(True) if is_masked else np.ones(len(events), np.bool_)
+    is_simulated = is_present & _is_simulated(events)
     if not (0 <= luminosity < math.inf and 0 <= cross_section < math.inf):
         raise UsageError("luminosity and cross_section must be numbers, 0 or more.")
     present = int(np.count_nonzero(is_simulated))
@@ -109,4 +112,21 @@ def luminosity_weights(
             "Give their number before any selection."
         )
     scale = luminosity * cross_section / generated
-    return ak.Array(np.where(is_simulated, scale * relative_weights(events), 1.0))
+    weights = ak.Array(np.where(is_simulated, scale * relative_weights(events), 1.0))
+    return ak.mask(weights, is_present) if is_masked else weights
+
+
+def _is_simulated(events: ak.Array) -> np.ndarray | bool:
+    if has(events, "is_mc"):
+        return numbers(events["is_mc"])
+    record = record_of(events)
+    if has(events, "Particle|ParticleVertex|gen_weight") or {"seed", "generated"} & record.keys():
+        return True
+    if "collections" in record and "Particle" not in record["collections"]:
+        warnings.warn(
+            "These events lack is_mc, and were read without Particle, so they count as data and "
+            "get the weight 1. Add Particle to the collections, which tells simulation from data.",
+            FallbackWarning,
+            stacklevel=4,
+        )
+    return False
