@@ -1,13 +1,19 @@
 """Check each input in the parent process."""
 
 import atexit
+import copy
+import glob
+import json
+import os
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from kloepy._support.paths import users_path
+from kloepy._support.text import read_text
 from kloepy.chain import Stage
 from kloepy.chain.internal import plan
 from kloepy.classify import CLASSIFIERS
@@ -60,11 +66,31 @@ def fileset(
     """Return a coffea fileset for anything that ``read`` takes, with each file's tree found.
 
     Paths are absolute, and a warning tells of events that a dataset holds twice. Catalogued files
-    count as in use until Python exits; ``Catalog.fileset`` frees them sooner.
+    count as in use until Python exits; ``Catalog.fileset`` frees them sooner. A dataset keeps
+    its ``metadata``.
     """
     request = Request.of((), None, rename, dialect)
+    source = list(source) if isinstance(source, Iterator) else source  # it is gone through twice
     inputs = held_until_exit([each._replace(tree=tree or each.tree) for each in expand(source)])
-    return as_fileset(each.input for each in plan_inputs(inputs, request, tell_notes=False))
+    made = as_fileset(each.input for each in plan_inputs(inputs, request, tell_notes=False))
+    for given in _filesets_in(source):
+        for name, dataset in given.items():
+            if str(name) in made and isinstance(dataset, Mapping) and dataset.get("metadata"):
+                made[str(name)]["metadata"] = copy.copy(dataset["metadata"])
+    return made
+
+
+def _filesets_in(source: Sources) -> Iterator[Mapping[str, Any]]:
+    """Yield the filesets that a source is or names; ``expand`` has checked them."""
+    if isinstance(source, Mapping):
+        yield source
+        return
+    for path in map(os.fspath, [source] if isinstance(source, str | os.PathLike) else source):
+        if path.lower().endswith(".json") and not is_url(path):
+            whole = users_path(os.path.expandvars(path.removeprefix("file://")))
+            matches = glob.glob(str(whole), recursive=True)  # noqa: PTH207
+            for each in [str(whole)] if whole.exists() else sorted(matches):
+                yield json.loads(read_text(each))
 
 
 def plan_inputs(inputs: list[Input], request: Request, tell_notes: bool = True) -> list[Planned]:
