@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import kloepy
+from kloepy.analysis.internal import skim_evidence
 from kloepy.calibration import Measurement, _calibrate, calibrate
 from kloepy.calibration._procedure import Curve, FitError, Outcome, Panel, Procedure, Tolerance
 from kloepy.calibration.internal import missing_inputs
@@ -162,3 +163,11 @@ def test_the_file_records_errors_and_checks_to_four_digits(script, tmp_path):
 
 def test_missing_inputs_are_named():
     assert missing_inputs("wire_offsets", ["CellDigit.address"]) == ["WireDigit"]
+
+
+@pytest.mark.parametrize("name", ["columns", "energy_scale"])
+def test_showers_of_a_skim_are_not_taken_to_have_the_beams_energy(name):
+    skim = make_events({"run": [1]}, provenance={"selection": "streams/rad"})
+    sums = {"events": 1, "skim": skim_evidence(skim)}
+    (note,) = calibrate(lambda processor: sums, name).notes
+    assert note.startswith(f"{name}: the events are a skim of the stream rad")

@@ -12,6 +12,7 @@ from coffea.processor import ProcessorABC, accumulate
 from kloepy._support.numbers import plain_numbers
 from kloepy._support.settings import Loadable
 from kloepy._support.text import check_name
+from kloepy.analysis.internal import recognise_skim, skim_evidence
 from kloepy.calibration._acceptance import accepted
 from kloepy.calibration._procedure import Context, FitError, Measurement, Outcome, Procedure, Sums
 from kloepy.calibration._result import Calibration
@@ -137,7 +138,7 @@ class _Processor(ProcessorABC):
         filled = procedure.fill(events, self.context)
         unknown = set(unrecorded(events, "Beam", COLLECTIONS["Beam"].columns))
         seen = {"events": len(events), "runs": runs, "unknown_beam": unknown}
-        return {**filled, **seen, "carried": _carried(events)}
+        return {**filled, **seen, "carried": _carried(events), "skim": skim_evidence(events)}
 
     def postprocess(self, accumulator: Sums) -> Sums:
         return accumulator
@@ -217,7 +218,12 @@ def _is_same(new: Any, old: Any) -> bool:
 def _solve(procedure: Procedure, sums: Sums, context: Context) -> Outcome:
     if not sums.get("events"):
         raise FitError("there are no events")
+    skim = recognise_skim(sums.get("skim"))
+    cause = skim.because() if skim and not skim.has_bhabhas else ""
+    if cause and procedure.needs_elastic:
+        raise FitError(cause)
     context = context._replace(
+        skim=cause,
         conditions=_completed(context.conditions, sums),
         guessed=frozenset(() if context.conditions.beam else sums["unknown_beam"]),
     )

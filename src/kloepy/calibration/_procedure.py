@@ -28,6 +28,8 @@ class Context(NamedTuple):
     wire_group: int
     guessed: frozenset[str] = frozenset()
     """The beam's parameters that neither the conditions nor the events give."""
+    skim: str = ""
+    """If the events are a skim without elastic Bhabhas, a clause that says so."""
 
 
 class Curve(NamedTuple):
@@ -88,3 +90,5 @@ class Procedure(NamedTuple):
     """Without any, ``solve`` itself must leave right constants as they are."""
     shared: Callable[[Context], int] = lambda _: 1
     """How many neighbouring channels have one measurement."""
+    needs_elastic: bool = False
+    """Whether it takes each shower to have the beam's energy, as those of most skims have not."""

@@ -300,7 +300,7 @@ def field_closure(study: Study) -> Iterator[Figure]:
 
 
 def beam_closure(study: Study) -> Iterator[Figure]:
-    """Recover a beam that differs in every parameter, and measure the real one."""
+    """Recover a beam that differs in every parameter, and measure the real one's spot."""
     wrong = {"sqrt_s": 1019.9, "px": -13.0, "py": 0.8, "pz": -0.5, "x": 0.3, "y": -0.2, "z": 0.9}
     true = Conditions.load({"beam": wrong})
     events = _digits(study, "bhabha", 30_000, true, *_DIGITS, **_LARGE_ANGLES)

@@ -87,7 +87,8 @@ def test_real_run(samples):
     value, error = bunch_period(events)
     assert abs(value - 2.715) < 3 * error < 0.03
     result = calibrate(events, "beam")
-    for name in "x", "y", "z", "px", "py", "pz":
+    assert sorted(result.constants) == ["beam.x", "beam.y", "beam.z"]  # it is a skim
+    for name in "xyz":
         value, error = result.constants[f"beam.{name}"]
         assert abs(value - events.Beam[name][0]) < 3 * error
     assert result.conditions.beam.sqrt_s == pytest.approx(events.Beam.sqrt_s[0], abs=1e-3)

@@ -17,7 +17,7 @@ from calibration.handmade import (
 from scipy import stats
 
 from kloepy.calibration import calibrate
-from kloepy.calibration.internal import collision_samples
+from kloepy.calibration.internal import FitError, collision_samples
 from kloepy.calibration.procedures import MOMENTUM, _momentum, _radial_field
 from kloepy.calibration.procedures._field_maps import with_radial, with_saturation
 from kloepy.calibration.procedures._pairs import Pairs
@@ -272,3 +272,28 @@ def test_the_radial_field_is_where_the_summed_chi2_of_soft_tracks_is_least(monke
     )
     for spoilt in sums - [1, 0, 0, 0], sums * [1, 1, 1, -1]:  # 199 tracks, and a maximum
         assert np.ravel(_radial_field.radial_terms(spoilt)).tolist() == [0, 0, np.inf, np.inf]
+
+
+def test_a_skim_gives_the_beam_spot_alone(sample):
+    for stream, names in ("rad", list("xyz")), ("bha", BEAM):
+        skim = update(sample[0], {f"StoredStream.{stream}": [True] * 600})
+        result = calibrate(skim, "beam", conditions={"field": FIELD.to_dict()})
+        assert result.constants.keys() == {f"beam.{name}" for name in names}
+        assert any("skim of" in note for note in result.notes) == (stream == "rad")
+
+
+def test_pairs_without_an_elastic_peak_do_not_give_the_energy():
+    parts = [bhabhas(20, beam=BEAM | {"sqrt_s": sqrt_s})[0] for sqrt_s in range(955, 1000, 8)]
+    result = calibrate(ak.concatenate(parts), "beam", conditions={"field": FIELD.to_dict()})
+    assert result.conditions.beam.sqrt_s == 1019.46
+    assert "no elastic peak" in result.notes[0]
+    assert "do not record sqrt_s" in result.notes[1]
+
+
+def test_a_skims_bhabhas_do_not_set_the_field():
+    counts = np.zeros((8, 400))
+    counts[0] = np.histogram(0.96 + 0.003 * normal(2000, 1), 400, (0.92, 1.08))[0]
+    axes = [None, SimpleNamespace(centers=np.linspace(0.9202, 1.0798, 400))]
+    sums = {"ratios": SimpleNamespace(axes=axes, values=lambda: counts)}
+    with pytest.raises(FitError, match=r"too few K_S .*, and it is a skim"):
+        MOMENTUM.solve(sums, context()._replace(skim="it is a skim"))

@@ -1,6 +1,6 @@
 """Internal: one module for each calibration, and the samples that they select."""
 
-from kloepy.calibration.procedures._beam import BEAM, collision_samples
+from kloepy.calibration.procedures._beam import BEAM, OF_ELASTIC_PAIRS, collision_samples
 from kloepy.calibration.procedures._cell_times import CELL_TIMES
 from kloepy.calibration.procedures._channels import CHANNELS
 from kloepy.calibration.procedures._momentum import MOMENTUM
@@ -19,6 +19,7 @@ __all__ = [
     "ENERGY_SCALE",
     "MIP",
     "MOMENTUM",
+    "OF_ELASTIC_PAIRS",
     "SPACE_TIME",
     "TIME_SCALE",
     "WIRE_OFFSETS",

@@ -1,6 +1,6 @@
 """The energy, momentum and position of the collisions, from Bhabha tracks."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import awkward as ak
 import numpy as np
@@ -18,6 +18,13 @@ from kloepy.detector.field import Field
 from kloepy.events import has
 from kloepy.events.internal import Table
 
+OF_ELASTIC_PAIRS = ("sqrt_s", "px", "py", "pz")
+"""The beam's parameters that a pair has only if no photon took a share."""
+
+_WIDEST_LINE = 0.005  # of √s; the chamber gives 0.002
+_IN_LINE = (
+    0.4  # least share of pairs so near the peak; simulation has 0.7, and run 88220's skim 0.3
+)
 _MAX_COT = 1.2  # for √s, whose line shape assumes one resolution
 _MAX_IMPACT = 3.0  # cm
 _UNIT = Beam().sqrt_s
@@ -75,10 +82,15 @@ def collision_samples(events: ak.Array, field: Field) -> Collisions:
 
 def _solve(sums: Sums, context: Context) -> Outcome:
     if sums["pairs"] < fitting.MIN_ENTRIES:
-        raise FitError(
-            f"there are {sums['pairs']} Bhabha events, and {fitting.MIN_ENTRIES} are needed"
-        )
+        few = f"there are {sums['pairs']} Bhabha events, and {fitting.MIN_ENTRIES} are needed"
+        raise FitError(f"{few}; {context.skim}" if context.skim else few)
     outcome = Outcome()
+    if cause := context.skim or _without_line(sums["sqrt_s"]):
+        outcome.notes.append(f"√s and the φ's momentum keep their old values, as {cause}.")
+        if nominal := " and ".join(n for n in OF_ELASTIC_PAIRS if n in context.guessed):
+            outcome.notes.append(
+                f"the events do not record {nominal}, so that is nominal. Give it under [beam]."
+            )
     found = {}
     impact = sums["impact"]
     spot = fitting.solve_linear(impact, [1e3, 1e3])
@@ -86,6 +98,8 @@ def _solve(sums: Sums, context: Context) -> Outcome:
     for name, value, error in zip("xy", spot.value, spot.error * scatter, strict=True):
         found[name] = Measurement(float(value), float(error))
     for name, label in _LABELS.items():
+        if cause and name in OF_ELASTIC_PAIRS:
+            continue
         peak = fitting.radiative_peak if name == "sqrt_s" else fitting.gaussian_peak
         try:
             fit = peak(sums[name].axes[0].centers, sums[name].values(), name)
@@ -105,6 +119,17 @@ def _solve(sums: Sums, context: Context) -> Outcome:
         outcome.constants[f"beam.{name}"] = Measurement(value, found[name].error)
         outcome.checks[f"{name} in this sample alone"] = found[name]
     return outcome
+
+
+def _without_line(masses: Any) -> str:
+    """Say so if the pairs' masses have no narrow peak, as in a skim that names no stream."""
+    centres, counts = masses.axes[0].centers, masses.values()
+    if counts.sum() < fitting.MIN_ENTRIES:
+        return ""
+    below, bins = np.cumsum(counts), round(2 * _WIDEST_LINE / (centres[1] - centres[0]))
+    if np.max(below[bins:] - below[:-bins]) > _IN_LINE * counts.sum():
+        return ""
+    return "the Bhabhas have no elastic peak: they are a skim, or the chamber needs calibrating"
 
 
 BEAM = Procedure(["WireDigit|VertexTrack.track", "WireDigit|Track.x"], _fill, _solve)

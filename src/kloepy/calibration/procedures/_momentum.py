@@ -86,12 +86,18 @@ def _solve(sums: Sums, context: Context) -> Outcome:
     fits = {}
     missing = []
     for i, counts in enumerate(sums["ratios"].values()):
+        if context.skim and i < _COT_BINS:
+            continue
         try:
             fits[i] = fitting.radiative_peak(x, counts, _PROBES[i])
         except FitError:
             missing.append(_PROBES[i])
+    if not fits and context.skim:
+        raise FitError(f"there are too few K_S → π+π- and K → μν, and {context.skim}")
     if not fits:
         raise FitError("there are too few Bhabha events, K_S → π+π- and K → μν")
+    if context.skim:
+        outcome.notes.append(f"only kaons are used, as {context.skim}.")
     if missing:
         outcome.notes.append(f"too few events, or no fit, for: {'; '.join(missing)}.")
     probe = np.array(list(fits))

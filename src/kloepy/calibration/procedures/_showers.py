@@ -166,6 +166,7 @@ COLUMNS = Procedure(
     passes=5,
     tolerances=[Tolerance("calorimeter.mip_a", systematic=0.01, is_relative=True)],
     shared=lambda _: N_PLANES,
+    needs_elastic=True,
 )
 ENERGY_SCALE = Procedure(
     ["CellDigit"],
@@ -173,4 +174,5 @@ ENERGY_SCALE = Procedure(
     _solve_scale,
     passes=3,
     tolerances=[Tolerance("calorimeter.energy_scale", systematic=0.002, is_relative=True)],
+    needs_elastic=True,
 )
