@@ -98,7 +98,7 @@ def test_the_luminosity_is_the_sum_of_what_a_runs_files_measure(
     def luminosity(events):
         return SimpleNamespace(value=len(events) / 4)
 
-    monkeypatch.setattr("kloepy.production.processors._tally.luminosity", luminosity)
+    monkeypatch.setattr("kloepy.production.processors._tally.counted_luminosity", luminosity)
     catalog.add(write_photons(tmp_path / "more.root", 2, event=[8, 9]))
     produce(calibrations=[])
     assert catalog.runs()[0].luminosity == 1.5

@@ -179,6 +179,8 @@ def _remarks(steps: Steps, outdated: int, quality: dict[str, Any]) -> Iterator[s
         yield "some of its events count twice"
     if quality.get("quality") in ("suspect", "bad"):
         yield f"its quality is {quality['quality']}, as {', and '.join(quality['reasons'])}"
+    if skim := quality.get("measurements", {}).get("skim"):
+        yield f"its luminosity, √s and energy scale are not measured, as {skim}"
     if not any(step.result.get("events_read") for step in steps.done):
         yield "it has no events"
     if outdated:

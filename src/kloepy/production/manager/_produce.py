@@ -45,7 +45,7 @@ from kloepy.production.manager._quality import judge_runs, stored_references, ve
 from kloepy.production.manager._steps import Steps, file_key, reconstruction_key
 from kloepy.production.processors import DST_STREAMS
 from kloepy.production.quality import References, measure
-from kloepy.production.reports import totals
+from kloepy.production.reports import skim_among, totals
 
 _STEPS = ("calibrate", "reconstruct", "dst", "archive")
 _PER_RUN = ("columns", "energy_scale", "time_scale")  # as in the paper
@@ -237,11 +237,12 @@ def _task(catalog: Catalog, run: int, settings: _Settings) -> Task:
             conditions = _conditions_of(step)
         steps.reduce(_for_dsts(steps.reconstruct(raw, conditions, config)), conditions, config)
         results = [step.result for step in steps.done]
-        counted = sum(each.get("luminosity", 0) for each in results) or None
+        total = totals(results)
+        counted = total["luminosity"] or None
         sums = accumulate((each.get("quality", {}) for each in results), {})
         row = ledger.run(run)
         before, after = (with_carried(each, row.carried) for each in (given, conditions))
-        measured = measure(sums, totals(results)["streams"], before, after)
+        measured = measure(sums, total["streams"], before, after, skim_among(results))
         luminosity = counted if row.luminosity is None else row.luminosity
         quality = verdict(stored_references(catalog), measured, luminosity)
         return {"calibrated": conditions.to_toml(), "measured_luminosity": counted, **quality}

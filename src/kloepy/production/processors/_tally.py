@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import awkward as ak
 import numpy as np
 
-from kloepy.analysis import luminosity
+from kloepy.analysis.internal import changed_bhabha_cuts, counted_luminosity, skim_evidence
+from kloepy.classify import CLASSIFIERS
 from kloepy.constants import C
 from kloepy.dc import Status
-from kloepy.events import STREAMS, has
+from kloepy.events import STREAMS, has, update
 from kloepy.events.internal import Table, dotted, numbers, record_of
 
 _FLAGS = {"streams": "Stream", "tags": "Tag", "stored": "StoredStream", "filter": "Filter"}
@@ -80,13 +81,25 @@ def tally(events: ak.Array) -> dict[str, Any]:
         sums = {"sum": float(weights.sum()), "sum_of_squares": float(np.sum(weights**2))}
         counts["weights"] = {"events": len(events), **sums, **_flag_sums(events, weights)}
     if has(events, "Tag.bhabha_tracks") and (samples or weights is None):
-        counts["luminosity"] = luminosity(events).value
+        counts["luminosity"] = _luminosity(events)
+    counts["skim_evidence"] = skim_evidence(events)
     filled = {
         name: _fill(each, events, weights)
         for name, each in HISTOGRAMS.items()
         if all(has(events, column) for column in each.needs)
     }
     return {"events_read": len(events), **counts, "bins": filled}
+
+
+def _luminosity(events: ak.Array) -> float:
+    """Count Bhabhas within the cuts that the cross section is for, whatever the job's own are."""
+    if changed_bhabha_cuts(events):
+        usual = CLASSIFIERS["bhabha_tracks"]
+        is_cut_already = "bha" in skim_evidence(events)["written_as"]
+        if is_cut_already or not all(has(events, name) for name in usual.needs):
+            return 0.0  # which stands for unknown
+        events = update(events, {"Tag.bhabha_tracks": usual(events)})
+    return counted_luminosity(events).value
 
 
 def _flag_sums(events: ak.Array, weights: np.ndarray) -> dict[str, Any]:

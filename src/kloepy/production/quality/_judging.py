@@ -3,12 +3,12 @@
 A quantity is flagged if it is further from its reference than the tolerance, and significantly so.
 The run is then suspect, or bad if it is several tolerances off. A dead or hot region makes it
 suspect. A run without flags is good only if the calorimeter's energy and time were measured well
-enough to show a fault.
+enough to show a fault, which a skim without the elastic Bhabha events does not allow.
 """
 
 from typing import Any
 
-from kloepy.production.quality._measuring import QUANTITIES
+from kloepy.production.quality._measuring import NOT_OF_SKIMS, QUANTITIES
 from kloepy.production.quality._occupancy import faults
 from kloepy.production.quality._references import References
 
@@ -40,6 +40,8 @@ def judge(measurements: dict[str, Any], references: References) -> tuple[str, li
         return "bad" if is_bad else "suspect", reasons
 
     for name in filter(windows.__contains__, _ESSENTIAL):
-        if name not in values or references.significance * values[name][1] > windows[name][-1]:
+        if name in NOT_OF_SKIMS and "skim" in measurements:
+            reasons.append(f"the {QUANTITIES[name][0]} is unknown, as {measurements['skim']}")
+        elif name not in values or references.significance * values[name][1] > windows[name][-1]:
             reasons.append(f"too few Bhabha and γγ events to judge the {QUANTITIES[name][0]}")
     return "unknown" if reasons else "good", reasons

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from kloepy._kernels import linear
-from kloepy.calibration.internal import FitError, radiative_peak
+from kloepy.analysis.internal import Skim
+from kloepy.calibration.internal import OF_ELASTIC_PAIRS, FitError, radiative_peak
 from kloepy.detector.conditions import Beam, Conditions, Timing
 from kloepy.events import STREAMS
 from kloepy.production.quality._counting import AXES, as_array
@@ -27,6 +28,9 @@ QUANTITIES = {
 }
 """Each one's name in words, and its unit."""
 
+NOT_OF_SKIMS = ("energy_scale", *OF_ELASTIC_PAIRS)
+"""What radiative events get wrong, since a photon has taken some of their energy."""
+
 _FEWEST = 20  # entries
 _MEDIAN_ERROR = 1.253 / 1.349  # of a Gaussian's median, in units of its quartiles' range over √n
 
@@ -34,17 +38,26 @@ _Value = tuple[str, tuple[float, float]]
 
 
 def measure(
-    sums: dict[str, Any], streams: dict[str, int], given: Conditions, used: Conditions
+    sums: dict[str, Any],
+    streams: dict[str, int],
+    given: Conditions,
+    used: Conditions,
+    skim: Skim | None = None,
 ) -> dict[str, Any]:
     """Return what a run is judged by, as JSON can hold it.
 
     ``given`` are the run's conditions before calibration, and ``used`` those after. Both have a
-    beam and a clock.
+    beam and a clock. Of a ``skim``, only what survives its selection is measured.
     """
     with np.errstate(all="ignore"):
         found = [*_medians(sums), *_beam(sums), *_clock(sums), *_corrections(given, used)]
     values = {name: list(map(float, pair)) for name, pair in found if np.isfinite(pair).all()}
     maps: dict[str, Any] = {name: sums[name] for name in ("modules", "regions") if name in sums}
+    if skim:
+        streams = {name: count for name, count in streams.items() if name in skim.streams}
+    if skim and not skim.has_bhabhas:
+        values = {name: pair for name, pair in values.items() if name not in NOT_OF_SKIMS}
+        maps["skim"] = skim.because()
     return {"values": values, "streams": streams, "beam": (given.beam or Beam()).to_dict(), **maps}
 
 

@@ -2,11 +2,12 @@
 
 from kloepy.production.reports._charts import growth_chart, trend_chart
 from kloepy.production.reports._report import render, write_job_report
-from kloepy.production.reports._summary import summarise, totals
+from kloepy.production.reports._summary import skim_among, summarise, totals
 
 __all__ = [
     "growth_chart",
     "render",
+    "skim_among",
     "summarise",
     "totals",
     "trend_chart",

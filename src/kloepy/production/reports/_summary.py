@@ -6,6 +6,7 @@ from typing import Any
 
 from kloepy._support.stopwatch import COMPILING
 from kloepy._version import __version__
+from kloepy.analysis.internal import Skim, recognise_skim
 from kloepy.events import STREAMS
 from kloepy.production.processors import histograms
 
@@ -15,7 +16,11 @@ _FEWEST_EVENTS = 100  # for a share to mean something
 
 
 def totals(results: Iterable[dict[str, Any]]) -> dict[str, Any]:
-    """Add up the results of inputs. Each key is there even if no input has it."""
+    """Add up the results of inputs. Each key is there even if no input has it.
+
+    The luminosity is 0, for unknown, if an input is a skim that has lost Bhabha events.
+    """
+    results = list(results)
     empty: dict[str, Any] = {
         "events_read": 0,
         "streams": dict.fromkeys(STREAMS, 0),
@@ -28,8 +33,16 @@ def totals(results: Iterable[dict[str, Any]]) -> dict[str, Any]:
     order = list(empty)
     total = _summed(({key: each[key] for key in order if key in each} for each in results), empty)
     total["compile_seconds"] += total["seconds"].pop(COMPILING, 0.0)  # no cost per event
+    if (skim := skim_among(results)) and not skim.has_luminosity:
+        total["luminosity"] = 0.0
     # Summing shuffles the keys.
     return {k: dict(sorted(v.items())) if isinstance(v := total[k], dict) else v for k in order}
+
+
+def skim_among(results: Iterable[dict[str, Any]]) -> Skim | None:
+    """Return the narrowest skim that any input is, or that all are together."""
+    parts = [each["skim_evidence"] for each in results if "skim_evidence" in each]
+    return recognise_skim(*parts, _summed(parts, {}))
 
 
 def _summed(parts: Iterable[dict[str, Any]], total: dict[str, Any]) -> dict[str, Any]:
@@ -46,6 +59,8 @@ def _summed(parts: Iterable[dict[str, Any]], total: dict[str, Any]) -> dict[str,
 def summarise(results: Iterable[dict[str, Any]], **lists: list[Any]) -> dict[str, Any]:
     results = list(results)
     total = totals(results)
+    if (skim := skim_among(results)) and not skim.has_luminosity:
+        total["no_luminosity"] = skim.because()
     total["histograms"] = histograms(total.pop("bins"))
     left_out = _summed((each.get("left_out", {}) for each in results), {})
     total["left_out"] = {kind: sorted(names) for kind, names in sorted(left_out.items())}
