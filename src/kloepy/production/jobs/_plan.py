@@ -85,7 +85,8 @@ def _filesets_in(source: Sources) -> Iterator[Mapping[str, Any]]:
     if isinstance(source, Mapping):
         yield source
         return
-    for path in map(os.fspath, [source] if isinstance(source, str | os.PathLike) else source):
+    for entry in [source] if isinstance(source, str | os.PathLike) else source:
+        path = os.fspath(entry)
         if path.lower().endswith(".json") and not is_url(path):
             whole = users_path(os.path.expandvars(path.removeprefix("file://")))
             matches = glob.glob(str(whole), recursive=True)  # noqa: PTH207
