@@ -87,6 +87,7 @@ def test_retiming_twice_changes_nothing():
 
 def test_stored_times_are_kept_unless_asked(samples):
     events = kloepy.read(samples / "run88220_h2root.root")
+    events = kloepy.events.update(events, {"Timing.correction": np.full(600, PERIOD)})  # retimed
     assert_same(kloepy.reconstruct(events).Cluster, events.Cluster)
     assert ak.any(kloepy.reconstruct(events, ["classify", "retime"]).t0 != events.t0)
 

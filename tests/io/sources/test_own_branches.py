@@ -101,6 +101,9 @@ def test_a_real_stream_gives_its_ntuple_back(samples, tmp_path):
     path = samples / "run88220_h2root.root"
     kloepy.production.process(path, tmp_path)
     stream, events = kloepy.read(tmp_path / "streams/bha"), kloepy.read(path)
+    is_kept = stream.Timing.correction == 0  # KLOE has not retimed this file
+    stream = kloepy.events.update(stream[is_kept], drop=["Timing.correction"])
+    assert len(stream) > 60
     assert_same(stream[events.fields], events[np.isin(events.event, stream.event)])
 
 
