@@ -33,9 +33,11 @@ def follows(values, density, low, high):
     return stats.kstest(np.asarray(values), lambda v: np.interp(v, x, cdf / cdf[-1])).pvalue
 
 
-def dalitz_test(first, second, mass, masses, weight, points=4_000_000):
+def dalitz_test(first, second, mass, masses, weight, points=1_000_000):
     """Compare two energies with a weighted flat sample of the Dalitz plot."""
-    e1, e2 = np.random.default_rng(0).uniform(masses[:2], [mass / 2 + masses[2]] * 2, (points, 2)).T
+    # Most points must fall inside the plot, or their own scatter would add to χ².
+    highest = [(mass**2 + m**2 - (sum(masses) - m) ** 2) / (2 * mass) for m in masses[:2]]
+    e1, e2 = np.random.default_rng(0).uniform(masses[:2], highest, (points, 2)).T
     e3 = mass - e1 - e2
     p1, p2, p3 = (np.sqrt(np.maximum(e**2 - m**2, 0)) for e, m in zip((e1, e2, e3), masses))
     inside = (e3 > masses[2]) & (np.abs(p1 - p2) < p3) & (p3 < p1 + p2)

@@ -266,7 +266,7 @@ def test_dalitz_plots_of_the_eta_and_the_eta_prime(decay, masses, weight):
     parts = products(
         run("phi", 20_000, f"phi -> {name} gamma", decay, stable=["pi+", "pi-", "pi0"]), pdg
     )
-    points = 600_000 if weight is vector_exchange else 4_000_000
+    points = 400_000 if weight is vector_exchange else 1_000_000
     assert dalitz_test(*parts[:2], mass, masses, weight, points) > LIKELY
 
 

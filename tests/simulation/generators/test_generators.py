@@ -10,7 +10,7 @@ from scipy import stats
 import kloepy
 from kloepy import simulation
 from kloepy.events._flat import Table
-from kloepy.simulation import VertexKind, generate
+from kloepy.simulation import VertexKind, cross_section, generate
 from support import M_K, M_K0, M_MU, M_PI, M_PI0, C
 
 
@@ -65,6 +65,11 @@ def test_beam_spread_and_spot():
 def test_branching_fractions(process, pdg, fractions):
     particles = run(process, 30_000).Particle
     modes = list(map(tuple, ak.sort(particles[particles.pdg == pdg][:, 0].daughters.pdg).to_list()))
+    if process == "phi":  # the ρ and the ω interfere, so a share is not quite the φ's own fraction
+        settings = {"conditions": AT_REST, "config": {"generator": QUIET}}
+        share = cross_section("etagamma", **settings) / cross_section("phi", **settings)
+        assert share == pytest.approx(fractions[22, 221], rel=0.05)
+        fractions = fractions | {(22, 221): share}
     for mode, fraction in fractions.items():
         assert stats.binomtest(modes.count(mode), len(modes), fraction).pvalue > LIKELY, mode
 
@@ -101,7 +106,7 @@ def test_lifetimes(process, pdg, lifetime):
     ],
 )
 def test_polar_angles(process, pdg, density, limit):
-    particles = run(process, 10_000, min_photon_energy=0).Particle
+    particles = run(process, 30_000, min_photon_energy=0).Particle
     assert (
         follows(particles[particles.pdg == pdg][:, 0].momentum.costheta, density, -limit, limit)
         > LIKELY
