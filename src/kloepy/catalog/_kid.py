@@ -10,16 +10,16 @@ predicate = operand (sign operand | "is" ["not"] "null" | ["not"] ("like" text
 
 import math
 import operator
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
 from kloepy._support.text import suggest
 from kloepy.catalog._entries import File
 from kloepy.catalog._tables import KINDS, QUALITIES, STATUSES, files, in_utc, runs
-from kloepy.catalog._tokens import Token, fault, tokens
 from kloepy.errors import UrlError
 from kloepy.events import STREAMS
 
@@ -43,6 +43,22 @@ _KEYWORDS = ("and", "or", "not", "between", "in", "is", "like")
 _WANTED = {int: "a number", float: "a number", str: "text", datetime: "a time like '2002-05-31'"}
 # Within what SQLite's own parser takes.
 _MAX_DEPTH, _MAX_PREDICATES = 12, 400
+MAX_LENGTH = 20_000
+_TOKEN = re.compile(
+    r"""(?P<space>\s+)
+      | (?P<number>[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?(?![\w.]))
+      | (?P<word>[A-Za-z_]\w*)
+      | (?P<text>'(?:[^']|'')*+')
+      | (?P<sign><=|>=|<>|!=|[=<>(),])""",
+    re.VERBOSE | re.ASCII,
+)
+_UNSTORABLE = re.compile(r"[\0\ud800-\udfff]")
+
+
+class Token(NamedTuple):
+    kind: str
+    text: str
+    position: int
 
 
 def query(url: str) -> sa.Select[Any]:
@@ -190,3 +206,39 @@ def _time(text: str) -> datetime | None:
         return in_utc(datetime.fromisoformat(text))
     except (ValueError, OverflowError):
         return None
+
+
+def tokens(url: str, start: int) -> Iterator[Token]:
+    """Yield the tokens from ``start`` on, and last one of kind ``end``."""
+    if len(url) > MAX_LENGTH:
+        raise fault(url, MAX_LENGTH, "the URL is too long. Use between for a range of runs")
+    if bad := _UNSTORABLE.search(url):
+        raise fault(url, bad.start(), f"{bad[0]!a} is not allowed. Remove it")
+    while start < len(url):
+        match = _TOKEN.match(url, start)
+        if match is None and url[start] == "'":
+            raise fault(url, start, "this quote is never closed. Close it")
+        if match is None:
+            raise fault(
+                url, start, f"{url[start]!a} is not understood. Put text in 'single quotes'"
+            )
+        if match.lastgroup != "space":
+            yield Token(str(match.lastgroup), match[0], start)
+        start = match.end()
+    yield Token("end", "", start)
+
+
+def fault(url: str, position: int, cause: str) -> UrlError:
+    """Make an error that shows the URL around ``position``, which counts from 0."""
+    start = max(position - 60, 0)
+    stop = position + 30
+    before, after = (
+        "".join(c if c.isascii() and c.isprintable() else "?" for c in part)
+        for part in (url[start:position], url[position:stop])
+    )
+    before, after = "..." * (start > 0) + before, after + "..." * (stop < len(url))
+    stop_mark = "" if cause[-1] in ".?" else "."
+    message = f"KID URL, at character {position + 1}: {cause}{stop_mark}"
+    error = UrlError(f"{message}\n  {before}{after}\n  {' ' * len(before)}^")
+    error.position = position + 1
+    return error
