@@ -91,6 +91,7 @@ def _short_kaons(study: Study, events: ak.Array) -> Iterator[Figure]:
             found,
             "mm",
             id=f"vertices.ks.tag_width_{axis}",
+            leeway=found.tail * found.width,  # with such tails, the core's edge is ill defined
             **beside(_PAPERS_VERTEX),
         )
     if study.plots and theirs:
