@@ -1,15 +1,6 @@
 """Internal: what other packages of kloepy may use of ``events``. It may change at any time."""
 
 from kloepy.events._build import EVENTS, columns_of, in_model_order, require
-from kloepy.events._doubles import (
-    REAL_HASH,
-    TELLTALES,
-    first_repeat,
-    full_numbers,
-    list_hashes,
-    number_in_words,
-    scrambled,
-)
 from kloepy.events._flat import (
     MOST_ROWS,
     Numbers,
@@ -23,7 +14,6 @@ from kloepy.events._flat import (
     pair_rows,
     record_name,
 )
-from kloepy.events._join import joined, names_of
 from kloepy.events._links import as_array
 from kloepy.events._needs import dotted, is_among, lacking, owner_of
 from kloepy.events._nominal import is_recorded, nominal_in_words, per_event, unrecorded
@@ -31,6 +21,17 @@ from kloepy.events._own import copied_fields, is_reserved, own_columns
 from kloepy.events._pack import is_plain, packed, selected
 from kloepy.events._provenance import attrs_with, is_mixed, merged, record_of, with_provenance
 from kloepy.events._vectors import behavior_for, vectors
+from kloepy.events.joining import (
+    REAL_HASH,
+    TELLTALES,
+    first_repeat,
+    full_numbers,
+    joined,
+    list_hashes,
+    names_of,
+    number_in_words,
+    scrambled,
+)
 from kloepy.events.model import (
     ALL_COLUMNS,
     PROCESSES,

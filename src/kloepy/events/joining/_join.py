@@ -7,8 +7,8 @@ import awkward as ak
 
 from kloepy.errors import DataWarning, UsageError
 from kloepy.events._build import columns_of, update
-from kloepy.events._doubles import doubled_between
 from kloepy.events._provenance import attrs_with, merged, record_of
+from kloepy.events.joining._doubles import doubled_between
 
 
 def concatenate(parts: Iterable[ak.Array]) -> ak.Array:

@@ -1,0 +1,25 @@
+"""Internal: join arrays of events, and notice those that come twice."""
+
+from kloepy.events.joining._doubles import (
+    REAL_HASH,
+    TELLTALES,
+    first_repeat,
+    full_numbers,
+    list_hashes,
+    number_in_words,
+    scrambled,
+)
+from kloepy.events.joining._join import concatenate, joined, names_of
+
+__all__ = [
+    "REAL_HASH",
+    "TELLTALES",
+    "concatenate",
+    "first_repeat",
+    "full_numbers",
+    "joined",
+    "list_hashes",
+    "names_of",
+    "number_in_words",
+    "scrambled",
+]
