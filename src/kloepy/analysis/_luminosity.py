@@ -49,7 +49,7 @@ def luminosity(events: ak.Array, cross_section: float = VISIBLE_CROSS_SECTION) -
     check_constant("nb", VISIBLE_CROSS_SECTION, cross_section=cross_section)
     require(events, ["Tag.bhabha_tracks"], "The luminosity")
     if (skim := recognise_skim(skim_evidence(events))) and not skim.has_luminosity:
-        cause = f"{skim.because()}. Give the whole run, or its stream bha alone"
+        cause = f"{skim.because()}. Give all of the run, or its unskimmed stream bha"
     elif cross_section == VISIBLE_CROSS_SECTION and (changed := changed_bhabha_cuts(events)):
         cause = (
             f"the Bhabhas were tagged with another {' and '.join(changed)} than the default cross "

@@ -1,6 +1,6 @@
 """Notice events that are read more than once, however their files were named or merged.
 
-``events._doubles`` says when two are the same. The column that tells simulated events apart is read
+``events.joining`` says when two are the same. The column that tells simulated events apart is read
 only once the numbers have stopped rising.
 """
 
