@@ -49,9 +49,9 @@ class Settings:
         values = {}
         for field in dataclasses.fields(self):
             value = _convert(getattr(self, field.name), _hints(type(self))[field.name], field.name)
-            plausible = plausible_range(type(self), field)
+            plausible = plausible_range(type(self), field) if value != field.default else None
             _check_bounds(field, value, plausible)
-            if plausible and value != field.default:
+            if plausible:
                 judged = value[-1:] if isinstance(field.default, tuple) else value
                 plausible.check(f"{type(self).__name__}.{field.name}", judged)
             object.__setattr__(self, field.name, value)
