@@ -22,9 +22,8 @@ OF_ELASTIC_PAIRS = ("sqrt_s", "px", "py", "pz")
 """The beam's parameters that a pair has only if no photon took a share."""
 
 _WIDEST_LINE = 0.005  # of √s; the chamber gives 0.002
-_IN_LINE = (
-    0.4  # least share of pairs so near the peak; simulation has 0.7, and run 88220's skim 0.3
-)
+# The least share of pairs so near the peak. Simulation has 0.7, and run 88220's skim 0.3.
+_IN_LINE = 0.4
 _MAX_COT = 1.2  # for √s, whose line shape assumes one resolution
 _MAX_IMPACT = 3.0  # cm
 _UNIT = Beam().sqrt_s
